@@ -1,0 +1,1 @@
+"""The one driver, and everything that stands between a method and the solver."""

@@ -1,0 +1,1 @@
+"""Estimation methods: generators in standard normal space that never call g."""

@@ -1,0 +1,1 @@
+"""The problem: uncertain inputs, their joint law, and the limit state g."""

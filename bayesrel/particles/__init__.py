@@ -1,0 +1,1 @@
+"""Reweight, resample and move: the particle core that every method shares."""

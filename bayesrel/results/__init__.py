@@ -1,0 +1,1 @@
+"""From the estimate of a method to a result in the units of the engineer."""
