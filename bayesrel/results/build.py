@@ -1,0 +1,116 @@
+"""From a method's estimate to the user's result, with crashed runs accounted for."""
+
+import math
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+
+from bayesrel.methods.estimate import Estimate, Failures
+from bayesrel.methods.protocol import Method, Task
+from bayesrel.model.problem import Problem
+from bayesrel.results.records import Crash
+from bayesrel.results.result import Result
+from bayesrel.results.summary import percent
+
+_Z95 = 1.96
+
+
+def build_result(
+    problem: Problem,
+    estimate: Estimate,
+    task: Task,
+    *,
+    method: Method,
+    seed: int,
+    evaluations: int,
+    component_names: Sequence[str] | None = None,
+    crashes: Sequence[Crash] = (),
+    notes: Iterable[str] = (),
+) -> Result:
+    """`notes` are the driver's own warnings."""
+    probability = min(float(estimate.probability), 1.0)
+    low, high = (min(max(float(end), 0.0), 1.0) for end in estimate.interval)
+    warnings = [*estimate.warnings, *notes]
+
+    runs = f"{len(crashes):,} of {max(evaluations, len(crashes)):,} runs gave no value"
+    at_stake = _crashed_share(estimate.failures) if task.on_error == "bound" else 0.0
+    if at_stake > 0 and estimate.failures is not None:
+        low = _low_end_if_safe(probability, low, at_stake, estimate.failures)
+        warnings.append(
+            f"{runs if crashes else 'The solver crashes for some inputs'}, and "
+            f"{percent(at_stake)} of the probability ({probability * at_stake:.2e}) lies where "
+            f"the solver crashes. It is {probability:.2e} if a crash means failure, as the "
+            f"estimate assumes, and {probability * (1 - at_stake):.2e} if crashes are safe; the "
+            "interval spans both. Mend the solver there, or say which holds with on_error."
+        )
+    elif crashes:
+        reading = {
+            "bound": "They count as failures, but carry no weight in the estimate.",
+            "safe": "They count as safe, as on_error asks.",
+        }.get(task.on_error, "They count as failures, as on_error asks.")
+        warnings.append(f"{runs} (the solver crashed, timed out or returned NaN). {reading}")
+
+    names = None if component_names is None else tuple(component_names)
+    return Result(
+        probability=probability,
+        interval=(low, high),
+        cov=float(estimate.cov),
+        evaluations=int(evaluations),
+        converged=bool(estimate.converged),
+        stop_reason=estimate.stop_reason,
+        warnings=tuple(dict.fromkeys(warnings)),
+        method=method.name,
+        seed=int(seed),
+        history=tuple(task.history),
+        component_shares=_component_shares(estimate, task, names),
+        crashes=tuple(crashes),
+        _problem=problem,
+        _method=method,
+        _estimate=estimate,
+        _budget=task.budget,
+        _on_error=task.on_error,
+        _batch_size=task.batch_size,
+        _component_names=names,
+    )
+
+
+def _crashed_share(failures: Failures | None) -> float:
+    if failures is None or not failures.weights.sum() > 0:
+        return 0.0
+    return min(
+        float(failures.weights[failures.margins == -np.inf].sum() / failures.weights.sum()), 1.0
+    )
+
+
+def _low_end_if_safe(probability: float, low: float, share: float, failures: Failures) -> float:
+    """The lower 95% bound on P (1 - share), in which the share is itself an estimate.
+
+    On a log scale the two errors add in quadrature. That of 1 - share is binomial, over the
+    effective number of distinct points, since Markov chains repeat theirs.
+    """
+    if low <= 0 or share >= 1:
+        return 0.0
+    _, point = np.unique(failures.points, axis=0, return_inverse=True)
+    weights = np.bincount(point.ravel(), failures.weights / failures.weights.sum())
+    share_error = _Z95 * math.sqrt(share / (1 - share) * (weights @ weights))
+    return (
+        probability * (1 - share) * math.exp(-math.hypot(math.log(probability / low), share_error))
+    )
+
+
+def _component_shares(
+    estimate: Estimate, task: Task, names: tuple[str, ...] | None
+) -> dict[str, float]:
+    failures, shares = estimate.failures, estimate.component_shares
+    if names is None or not estimate.probability > 0:
+        return {}
+    if len(names) == 1:
+        return {names[0]: 1.0}
+    if shares is None and failures is not None:
+        total, shares = failures.weights.sum(), np.zeros(len(names))
+        for point, weight in zip(failures.points, failures.weights, strict=True):
+            if (margins := task.failed_components.get(point.tobytes())) is not None and weight > 0:
+                shares += weight / total * (margins <= 0)
+    if shares is None or not shares.any():
+        return {}
+    return dict(zip(names, np.minimum(shares, 1.0).tolist(), strict=True))

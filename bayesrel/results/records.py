@@ -1,0 +1,73 @@
+"""The small records that a result is made of, all in the user's names and units."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, fields, is_dataclass
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+
+from bayesrel.arrays import Floats
+
+
+class ByName(dict[str, float]):
+    """A value for each input, by name. It also reads by position, and as an array (d,)."""
+
+    def __missing__(self, key: Any) -> float:
+        if isinstance(key, Integral):
+            return list(self.values())[int(key)]
+        raise KeyError(key)
+
+    def __array__(self, dtype: Any = None, copy: bool | None = None) -> Floats:
+        return np.array(list(self.values()), dtype=dtype)
+
+
+@dataclass(frozen=True)
+class Mode:
+    """One way of failing."""
+
+    probability: float
+    share: float  # of the whole probability
+    design_point: ByName  # the most likely inputs that fail in this way
+    importance: ByName  # each input's part in getting there; they sum to 1
+
+
+@dataclass(frozen=True)
+class Crash:
+    """A run of g that gave no value."""
+
+    inputs: Mapping[str, float]
+    status: str
+    message: str
+    folder: str | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class ExceedanceCurve:
+    """The probability of failure, and its CoV, had the threshold been another: (m,) each.
+
+    The thresholds are in g's units, from the rarest event to the most common.
+    """
+
+    thresholds: Floats
+    probabilities: Floats
+    covs: Floats
+
+
+def plain(value: Any) -> Any:
+    """A value as strict JSON can hold it: infinity and NaN become None."""
+    if isinstance(value, np.ndarray | np.generic):
+        value = value.tolist()
+    if isinstance(value, float):
+        return value if math.isfinite(value) else None
+    if value is None or isinstance(value, int | str):
+        return value
+    if isinstance(value, Mapping):
+        return {str(key): plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [plain(item) for item in value]
+    if is_dataclass(value):
+        return {field.name: plain(getattr(value, field.name)) for field in fields(value)}
+    # Of a user's function, the name: its repr holds an address that changes from run to run.
+    return getattr(value, "__name__", type(value).__name__) if callable(value) else str(value)

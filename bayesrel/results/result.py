@@ -1,0 +1,188 @@
+"""The answer to a study, with all that is needed to judge it."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from importlib import import_module
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.linalg import solve_triangular
+from scipy.special import ndtri
+
+from bayesrel.arrays import Floats
+from bayesrel.methods.estimate import Estimate, Step
+from bayesrel.methods.protocol import Method
+from bayesrel.model.problem import Problem
+from bayesrel.results.records import ByName, Crash, ExceedanceCurve, Mode, plain
+from bayesrel.results.summary import summary
+from bayesrel.results.view import SurrogateView, outputs_of
+
+MOST_FAILURE_SAMPLES = 10_000
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Result:
+    """An estimate of the probability of failure. Print it for a summary.
+
+    Attributes:
+        probability: The estimate.
+        interval: Its 95% interval, over sampling error, surrogate error and crashed runs.
+        cov: Its coefficient of variation; infinite if no failure was found.
+        evaluations: How many runs of g it rests on.
+        converged: Whether the method met its own stopping rule.
+        stop_reason: Why it stopped, in words.
+        warnings: What to know before using the number.
+        method: The method's name.
+        seed: The seed that reproduces it.
+        history: The evaluations, probability, interval and stage at each step on the way.
+        component_shares: For a system, the share of the probability in which each component
+            fails. Components can fail together, so the shares may add up to more than 1.
+        crashes: The inputs, status, message and folder of each run that gave no value.
+    """
+
+    probability: float
+    interval: tuple[float, float]
+    cov: float
+    evaluations: int
+    converged: bool
+    stop_reason: str
+    warnings: tuple[str, ...]
+    method: str
+    seed: int
+    history: tuple[Step, ...]
+    component_shares: Mapping[str, float]
+    crashes: tuple[Crash, ...]
+    _problem: Problem
+    _method: Method
+    _estimate: Estimate
+    _budget: int
+    _on_error: str
+    _batch_size: int
+    _component_names: tuple[str, ...] | None
+
+    @property
+    def beta(self) -> float:
+        """The generalised reliability index, -Φ⁻¹(probability)."""
+        return 0.0 - float(ndtri(self.probability))
+
+    @property
+    def sampling_cov(self) -> float:
+        """The part of `cov` that more samples would remove; all of it without a surrogate."""
+        part = self._estimate.sampling_cov
+        return self.cov if part is None else float(part)
+
+    @property
+    def surrogate_interval(self) -> tuple[float, float] | None:
+        """The 95% interval from the surrogate's error alone, which more runs of g would narrow."""
+        ends = self._estimate.surrogate_interval
+        return None if ends is None else (float(ends[0]), float(ends[1]))
+
+    @property
+    def surrogate(self) -> SurrogateView | None:
+        """What was learned of g, if the method learns."""
+        learned = self._estimate.surrogate
+        return None if learned is None else SurrogateView(self._problem, learned)
+
+    @cached_property
+    def modes(self) -> tuple[Mode, ...]:
+        """The ways of failing that were found, largest first."""
+        from bayesrel.results.modes import find_modes
+
+        failures = self._estimate.failures
+        if failures is None or not failures.weights.sum() > 0:
+            return ()
+        found = find_modes(failures, self._estimate.surrogate, self.probability)
+        return tuple(self._mode(mode.share, mode.design_point, mode.importance) for mode in found)
+
+    @cached_property
+    def failure_samples(self) -> Floats:
+        """Equally likely failing inputs (n, d), at most 10,000. Crashed runs are left out."""
+        failures = self._estimate.failures
+        samples = np.empty((0, self._problem.dimension))
+        if failures is not None:
+            kept = np.flatnonzero((failures.margins > -np.inf) & (failures.weights > 0))
+            if len(kept):
+                # Systematic resampling, which keeps an equally weighted sample as it is.
+                n, mass = min(len(kept), MOST_FAILURE_SAMPLES), np.cumsum(failures.weights[kept])
+                chosen = kept[np.searchsorted(mass / mass[-1], (np.arange(n) + 0.5) / n)]
+                samples = self._problem.to_physical(failures.points[chosen])
+        return samples
+
+    @property
+    def curve(self) -> ExceedanceCurve | None:
+        """The probability at other thresholds, if the method gives it and g is one margin."""
+        curve = self._estimate.curve
+        if curve is None or len(self._component_names or ()) > 1:
+            return None
+        kept = np.isfinite(curve.levels) & (curve.probabilities > 0)
+        thresholds = outputs_of(self._problem, curve.levels[kept])
+        if not kept.any():
+            return None
+        return ExceedanceCurve(thresholds, curve.probabilities[kept], curve.covs[kept])
+
+    def exceedance(self, threshold: ArrayLike) -> Any:
+        """The probability of failure at another threshold, or at an array of them."""
+        curve = self.curve
+        if curve is None:
+            raise ValueError(
+                f"this run of {self.method!r} has no exceedance curve; 'sus' and 'mc' give one "
+                "for a single margin"
+            )
+        wanted = self._problem.margins(np.asarray(threshold, dtype=float))
+        levels = self._problem.margins(curve.thresholds)
+        beyond = (wanted > levels[-1]) & (curve.probabilities[-1] < 1)
+        if (~(wanted >= levels[0]) | beyond).any():
+            raise ValueError(
+                f"the run covers thresholds from {curve.thresholds.min():.6g} to "
+                f"{curve.thresholds.max():.6g}; for one beyond, run again with that threshold"
+            )
+        probability = np.exp(np.interp(wanted, levels, np.log(curve.probabilities)))
+        return probability if probability.ndim else float(probability)
+
+    def to_dict(self) -> dict[str, Any]:
+        """The result as plain data that is strict JSON: an infinite value is None."""
+        names = (
+            "probability interval cov beta evaluations converged stop_reason warnings method seed "
+            "sampling_cov surrogate_interval modes component_shares crashes history curve"
+        )
+        data = {name: getattr(self, name) for name in names.split()}
+        data |= {"budget": self._budget, "details": self._estimate.details}
+        return dict(plain(data))
+
+    def report(self, path: str | PathLike[str]) -> Path:
+        """Write a self-contained HTML report, and return its path."""
+        import_module("bayesrel.report").write(self, path)
+        return Path(path)
+
+    def __str__(self) -> str:
+        return summary(self)
+
+    def __repr__(self) -> str:
+        low, high = self.interval
+        doubts = [] if self.converged else ["not converged"]
+        doubts += ["with warnings"] * bool(self.warnings)
+        parts = [f"{self.probability:.3g} ({low:.3g} to {high:.3g})", self.method]
+        return f"<Result: {', '.join([*parts, f'{self.evaluations} evaluations', *doubts])}>"
+
+    def _repr_html_(self) -> str:
+        return str(import_module("bayesrel.report").notebook_html(self))
+
+    def _mode(self, share: float, design_point: Floats, importance: Floats) -> Mode:
+        problem, factor = self._problem, self._problem._inputs.factor
+        if factor is not None and design_point.any():
+            # A component of u mixes correlated inputs in a way that depends on their order.
+            # The margin's gradient in the correlated normals, L⁻ᵀ u, does not.
+            gradient = solve_triangular(factor.T, design_point)
+            importance = gradient**2 / (gradient @ gradient)
+        return Mode(
+            probability=float(share) * self.probability,
+            share=float(share),
+            design_point=ByName(
+                zip(problem.names, problem.to_physical(design_point).tolist(), strict=True)
+            ),
+            importance=ByName(zip(problem.names, importance.tolist(), strict=True)),
+        )

@@ -1,0 +1,134 @@
+"""A result in words. Plain ASCII, so that any console and log file can show it."""
+
+import math
+import textwrap
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+from scipy.special import ndtri
+
+if TYPE_CHECKING:
+    from bayesrel.results.records import Mode
+    from bayesrel.results.result import Result
+
+WIDTH = 88
+_LABEL_WIDTH = 24
+_MOST_MODES, _MOST_INPUTS, _MOST_COMPONENTS = 4, 8, 8
+
+
+def summary(result: "Result") -> str:
+    blocks = [_labelled(_headline(result))]
+    if result.warnings:
+        blocks.append("\n".join(_wrapped(warning, "Warning: ") for warning in result.warnings))
+    if result.component_shares:
+        blocks.append(_components(result))
+    if result.modes:
+        blocks.append(_modes(result.modes))
+    return "\n\n".join(blocks)
+
+
+def percent(share: float) -> str:
+    """A share that is never rounded to none or all unless it is."""
+    if not math.isfinite(share):
+        return "-"
+    if 0 < share < 0.0005:
+        return "<0.1%"
+    if 0.9995 <= share < 1:
+        return ">99.9%"
+    return f"{share:.1%}" if 0 < share < 0.0995 or 0.9 < share < 1 else f"{share:.0%}"
+
+
+def table(rows: Sequence[Sequence[str]]) -> str:
+    """Aligned columns: the first to the left, the others to the right."""
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    lines = (
+        "  ".join([row[0].ljust(widths[0]), *map(str.rjust, row[1:], widths[1:])]) for row in rows
+    )
+    return "\n".join(line.rstrip() for line in lines)
+
+
+def _headline(result: "Result") -> list[tuple[str, str]]:
+    p, (low, high) = result.probability, result.interval
+    if p > 0:
+        odds = f"  (about 1 in {_count(1 / p)})" if p < 0.1 else ""
+        rows = [("Probability of failure", f"{_probability(p)}{odds}")]
+    else:
+        rows = [("Probability of failure", "no failure was found, which does not make it zero")]
+    rows.append(("95% interval", f"{_probability(low)} to {_probability(high)}"))
+    if math.isfinite(result.beta):
+        rows.append(("Reliability index", f"{result.beta:.2f}"))
+    elif p == 0 and 0 < high < 0.5:
+        rows.append(("Reliability index", f"above {-ndtri(high):.2f}"))
+    if p > 0 and math.isfinite(result.cov):
+        rows.append(("Error (CoV)", percent(result.cov)))
+        if result.surrogate_interval:
+            ends = " to ".join(map(_probability, result.surrogate_interval))
+            rows.append(("  sampling alone", percent(result.sampling_cov)))
+            rows.append(("  surrogate alone", f"{ends} (95% interval)"))
+    crashed = f", of which {len(result.crashes):,} gave no value" if result.crashes else ""
+    rows.append(("Model runs", f"{result.evaluations:,}{crashed}"))
+    rows.append(("Method", f"{result.method}, seed {result.seed}"))
+    rows.append(("Converged" if result.converged else "NOT CONVERGED", result.stop_reason))
+    return rows
+
+
+def _components(result: "Result") -> str:
+    shares = sorted(result.component_shares.items(), key=lambda item: -item[1])
+    rows = [("Component", "fails in")]
+    rows += [(name, f"{percent(share)} of failures") for name, share in shares[:_MOST_COMPONENTS]]
+    return table(rows) + _rest(len(shares) - _MOST_COMPONENTS, "component")
+
+
+def _modes(modes: Sequence["Mode"]) -> str:
+    shown, names = modes[:_MOST_MODES], list(modes[0].design_point)
+    weight = {name: sum(mode.share * mode.importance[name] for mode in shown) for name in names}
+    chosen = sorted(names, key=lambda name: -weight[name])[:_MOST_INPUTS]
+    rows = [
+        ["", *(f"mode {number}" for number in range(1, len(shown) + 1))],
+        ["share", *(percent(mode.share) for mode in shown)],
+    ]
+    for name in sorted(chosen, key=names.index):
+        cells = [
+            f"{mode.design_point[name]:.4g} {f'({mode.importance[name]:.0%})':>6}" for mode in shown
+        ]
+        rows.append([name, *cells])
+    return (
+        "Failure modes: the most likely failing inputs, with the importance of each\n"
+        + table(rows)
+        + _rest(len(names) - _MOST_INPUTS, "input")
+        + _rest(len(modes) - _MOST_MODES, "mode")
+    )
+
+
+def _rest(count: int, noun: str) -> str:
+    return f"\nand {count} lesser {noun}{'s' * (count > 1)}" if count > 0 else ""
+
+
+def _labelled(rows: Sequence[tuple[str, str]]) -> str:
+    return "\n".join(_wrapped(text, label.ljust(_LABEL_WIDTH)) for label, text in rows)
+
+
+def _wrapped(text: str, lead: str) -> str:
+    return textwrap.fill(
+        text or "-",
+        WIDTH,
+        initial_indent=lead,
+        subsequent_indent=" " * len(lead),
+        break_long_words=False,
+        break_on_hyphens=False,
+    )
+
+
+def _probability(p: float) -> str:
+    return f"{p:.2e}" if 0 < p < 0.01 else f"{p:.3g}"
+
+
+def _count(value: float) -> str:
+    """Two significant digits, as one would say them."""
+    if value >= 1e15:
+        return f"{value:.1e}"
+    value = float(f"{value:.2g}")
+    for size, word in ((1e12, "trillion"), (1e9, "billion"), (1e6, "million")):
+        if value >= size:
+            return f"{value / size:g} {word}"
+    return f"{value:,.0f}"

@@ -1,0 +1,45 @@
+"""A learned surrogate as the user sees it: physical inputs in, g's own units out."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from bayesrel.arrays import Floats
+from bayesrel.methods.estimate import Surrogate
+from bayesrel.model.problem import Problem
+
+
+class SurrogateView:
+    """What a method learned of g. Points are (n, d), with columns as in `Problem.names`."""
+
+    def __init__(self, problem: Problem, surrogate: Surrogate) -> None:
+        self._problem, self._surrogate = problem, surrogate
+
+    @property
+    def points(self) -> Floats:
+        """Where g was evaluated, (n, d)."""
+        return self._problem.to_physical(self._surrogate.points)
+
+    @property
+    def values(self) -> Floats:
+        """What g gave there: (n,), or (n, k) for a system. NaN marks a crash."""
+        values = outputs_of(self._problem, self._surrogate.margins)
+        return values[:, 0] if self._problem.system is None else values
+
+    def predict(self, points: ArrayLike) -> Floats:
+        """The predicted g (n,); for a system, that of the component that decides the outcome."""
+        return outputs_of(self._problem, self._surrogate.median(self._standard(points)))
+
+    def coverage(self, points: ArrayLike) -> Floats:
+        """The probability (n,) that each point fails, given what is still unknown of g."""
+        return self._surrogate.coverage(self._standard(points))
+
+    def _standard(self, points: ArrayLike) -> Floats:
+        return np.atleast_2d(self._problem.to_standard(points))
+
+    def __repr__(self) -> str:
+        return f"<surrogate of g from {len(self._surrogate.points)} evaluations>"
+
+
+def outputs_of(problem: Problem, margins: Floats) -> Floats:
+    """Margins in g's own units: the inverse of `Problem.margins`."""
+    return problem.threshold + (margins if problem.fails == "below" else -margins)
