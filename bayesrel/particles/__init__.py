@@ -1,1 +1,1 @@
-"""Reweight, resample and move: the particle core that every method shares."""
+"""Resampling and Markov moves in standard normal space, shared by all methods."""
