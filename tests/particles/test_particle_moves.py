@@ -23,7 +23,7 @@ class WalkThatForgetsTheDensity(RandomWalk):
 class ConditionalSamplingThatShrinks(ConditionalSampling):
     def propose(self, points, rng):
         candidates, ratios = super().propose(points, rng)
-        return 0.97 * candidates, ratios
+        return 0.9 * candidates, ratios
 
 
 def level_set_target():
