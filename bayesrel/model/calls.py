@@ -73,13 +73,10 @@ _SYSTEM_HINT = "; for several margins, say how they combine with system='series'
 
 def check_signature(g: Callable[..., Any], keywords: Sequence[str] | None, d: int) -> None:
     """Refuse a g whose parameters do not match the inputs."""
+    if hasattr(g, "check_inputs"):  # a Command, whose parameters are its placeholders
+        g.check_inputs(keywords)
     try:
-        signature = inspect.signature(g, follow_wrapped=False)
-        if {p.kind.name for p in signature.parameters.values()} == {
-            "VAR_POSITIONAL",
-            "VAR_KEYWORD",
-        }:
-            signature = inspect.signature(g)  # a decorator that passes everything on
+        signature = inspect.signature(g, follow_wrapped=not _has_own_parameters(g))
     except (TypeError, ValueError):  # compiled functions may not tell
         return
     try:
@@ -98,6 +95,15 @@ def check_signature(g: Callable[..., Any], keywords: Sequence[str] | None, d: in
         raise TypeError(
             f"{takes}, but is called with the inputs {listed(keywords)} as keywords: {error}{hint}"
         ) from None
+
+
+def _has_own_parameters(wrapper: Callable[..., Any]) -> bool:
+    """False for a decorator that passes all its arguments on to the function that it wraps."""
+    try:
+        parameters = inspect.signature(wrapper, follow_wrapped=False).parameters.values()
+    except (TypeError, ValueError):
+        return False
+    return {parameter.kind.name for parameter in parameters} != {"VAR_POSITIONAL", "VAR_KEYWORD"}
 
 
 def _column(value: Any, n: int | None, source: str, hint: str = "") -> Floats:

@@ -35,15 +35,15 @@ class Marginal:
             raise ValueError(
                 f"input {name!r} has arrays for parameters; give each variable as its own input"
             )
-        if not low < high:
+        # The family, shape, location and scale, if the map has a closed form.
+        self.closed_form = _closed_form(distribution)
+        if not low < high or (self.closed_form and not np.isfinite(self.closed_form[1:]).all()):
             raise ValueError(
                 f"input {name!r} has parameters that its distribution does not allow, "
                 "such as a scale that is not above 0"
             )
         # The open interval, so that g can divide by a positive input or take its logarithm.
         self.low, self.high = math.nextafter(low, high), math.nextafter(high, low)
-        # The family, shape, location and scale, if the map has a closed form.
-        self.closed_form = _closed_form(distribution)
 
     @property
     def family(self) -> str:

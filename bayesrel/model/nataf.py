@@ -53,7 +53,7 @@ def normal_factor(pearson: Floats, marginals: Sequence[Marginal], names: Sequenc
     products, wanted = series[:, rows] * series[:, columns], pearson[rows, columns]
 
     for end, word in ((-1.0, "least"), (1.0, "greatest")):
-        limit = polyval(end, products)
+        limit = end ** np.arange(len(products)) @ products
         for pair in np.flatnonzero(end * wanted >= end * limit)[:1]:
             raise ValueError(
                 f"inputs {names[rows[pair]]!r} and {names[columns[pair]]!r} cannot have a "

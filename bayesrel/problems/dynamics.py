@@ -90,4 +90,4 @@ def _geometric(
     """first × ratio^j for j below `terms`: (n, m) to (n, terms, m)."""
     factors = np.repeat(ratio[:, None, :], terms, axis=1)
     factors[:, 0] = first
-    return np.cumprod(factors, axis=1)
+    return np.asarray(np.cumprod(factors, axis=1), dtype=complex)
