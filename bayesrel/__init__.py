@@ -3,6 +3,10 @@
 from importlib import import_module
 from typing import Any
 
+from bayesrel import shadowing
+
+shadowing.check()
+
 _HOMES = {
     "Problem": "model.problem",
     "normal": "model.distributions",

@@ -60,6 +60,9 @@ class Surrogate(Protocol):
     def median(self, points: Floats) -> Floats:
         """The predicted margin (n,) of the system at points (n, d)."""
 
+    def smooth(self, points: Floats) -> Floats:
+        """The same on the model's scale: of the same sign, and gentler to search along."""
+
     def leave_one_out(self) -> tuple[Floats, Floats, Floats]:
         """Observed values, and the mean and sd predicted without each: (m, k), model scale."""
 

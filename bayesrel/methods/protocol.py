@@ -43,6 +43,8 @@ class Task:
     known: tuple[Floats, Floats] | None = None
     # True on a surrogate, where samples cost nothing and default sizes are large.
     free: bool = False
+    # There, the last so many coordinates are the surrogate's z and not inputs.
+    latent: int = 0
     on_step: Callable[[Step], None] = lambda step: None
     spent: int = 0
     history: list[Step] = field(default_factory=list)

@@ -1,0 +1,1 @@
+"""Learning a surrogate of g from few evaluations, and what can be concluded from it."""

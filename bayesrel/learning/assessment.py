@@ -1,0 +1,138 @@
+"""The probability that a surrogate gives, with its sampling error and its own uncertainty."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from bayesrel.arrays import Floats
+from bayesrel.learning.sample import Density, Sample, follow
+from bayesrel.learning.surrogate import LearnedMargin
+from bayesrel.methods.estimate import Failures
+from design.batches import thin
+from surrogates.arrays import cholesky
+
+Z95 = 1.96
+BLOCK = 20_000
+
+
+@dataclass(frozen=True)
+class Assessment:
+    probability: float
+    sampling_cov: float
+    surrogate_interval: tuple[float, float]
+    # The log of the factor by which noise raises the probability.
+    noise_effect: float
+    sample: Sample
+    failures: Failures | None
+    component_shares: Floats | None
+
+    @property
+    def interval(self) -> tuple[float, float]:
+        return widened(self.probability, self.surrogate_interval, self.sampling_cov)
+
+
+def widened(probability: float, interval: tuple[float, float], cov: float) -> tuple[float, float]:
+    """A 95% interval with an independent error added in quadrature."""
+    below, above = np.hypot(np.subtract(interval, probability), Z95 * cov * probability)
+    return max(probability - float(below), 0.0), min(probability + float(above), 1.0)
+
+
+def cov_of(probability: float, interval: tuple[float, float]) -> float:
+    """The CoV of a normal estimate whose 95% interval is as wide."""
+    return (interval[1] - interval[0]) / (2 * Z95 * probability) if probability > 0 else np.inf
+
+
+def path_interval(
+    surrogate: LearnedMargin, sample: Sample, rng: np.random.Generator, size: int, caution: float
+) -> tuple[float, float]:
+    """The 2.5% and 97.5% points of the probability over paths drawn from the posterior.
+
+    Paths are drawn jointly at `size` points of the sample, thinned to where they may differ
+    from the mean, and with sds `caution` times the posterior's.
+    """
+    probability = sample.probability
+    mass = sample.weights * sample.doubt ** (0.6 / caution**2)
+    if not mass.sum() > 1e-200:
+        return probability, probability
+    drawn, factors = thin(mass, size, rng)
+    points, paths = sample.points[drawn], []
+    for column, process in enumerate(surrogate.processes):
+        covariance, variance = process.covariance(points, points), sample.sd[drawn, column] ** 2
+        np.fill_diagonal(covariance, 1.001 * variance)
+        try:
+            root = cholesky(covariance)
+        except np.linalg.LinAlgError:  # all that is left of the covariance is rounding error
+            root = np.diag(np.sqrt(variance))
+        swing = rng.standard_normal((size, len(points))) @ (caution * root.T)
+        paths.append(sample.mean[drawn, column] + np.vstack([swing, -swing]))
+    failing = surrogate.failure.chance(surrogate.below(np.stack(paths, axis=-1)))
+    shifts = (failing - sample.failing[drawn]) @ (sample.weights[drawn] * factors)
+    low, high = np.quantile(shifts, [0.025, 0.975])
+    return max(probability + min(float(low), 0.0), 0.0), min(
+        probability + max(float(high), 0.0), 1.0
+    )
+
+
+def assess(
+    surrogate: LearnedMargin,
+    earlier: Sample | None,
+    rng: np.random.Generator,
+    tolerance: float,
+    caution: float,
+) -> Assessment:
+    """Integrate the surrogate until sampling error is small beside `tolerance`."""
+    sample = follow(surrogate, follow(surrogate, earlier, 4000, rng), 12_000, rng)
+    low, high = path_interval(surrogate, sample, rng, 400, caution)
+    density = replace(sample.density, wide_share=0.15)
+    probability, cov, points, mass = _integrate(surrogate, density, tolerance / 7, rng)
+    if probability == 0 or sample.probability == 0:
+        return Assessment(probability, 0.0, (0.0, max(high, probability)), 0.0, sample, None, None)
+
+    # Noise is taken to be normal and alike everywhere, so its effect is known only to a half.
+    noiseless = sample.weights @ surrogate.failure.chance((sample.mean <= 0).astype(float))
+    effect = min(abs(float(np.log(sample.probability / max(noiseless, 1e-300)))), 20.0)
+    # The stopping rule has borne the model out to within its tolerance, and no further.
+    least = np.hypot(effect / 2, min(tolerance / 2, 0.025) * (1 - probability))
+    spread = np.log(np.maximum([low, high], 1e-300) / sample.probability)
+    low, high = probability * np.exp(np.hypot(spread, least) * [-1, 1])
+
+    drawn, factors = thin(mass, 4000, rng)
+    points, weights = points[drawn], mass[drawn] * factors
+    chances = surrogate.below(surrogate.means(points))
+    margins = np.minimum(surrogate.median(points), 0.0)
+    if surrogate.crashes is not None and surrogate.crashes_fail:
+        crashed = rng.random(len(points)) * surrogate.failure.chance(chances) < chances[:, -1]
+        margins[crashed] = -np.inf
+    shares = np.array([weights @ part.chance(chances) for part in surrogate.component_failures])
+    failures = Failures(points, weights, margins)
+    interval = float(low), min(float(high), 1.0)
+    return Assessment(probability, cov, interval, effect, sample, failures, shares / weights.sum())
+
+
+def _integrate(
+    surrogate: LearnedMargin, density: Density, target: float, rng: np.random.Generator
+) -> tuple[float, float, Floats, Floats]:
+    """P, its CoV, and failing points (n, d) with their mass (n,), by importance sampling."""
+    # The work, which grows with the number of observations, stays within a few seconds.
+    work = BLOCK * sum(len(process.posterior.points) for process in surrogate.processes)
+    terms, kept = [], []
+    for block in range(int(np.clip(1e8 / work, 2, 50))):
+        points = density.draw(BLOCK, rng)
+        term = surrogate.failure.chance(surrogate.below(surrogate.means(points)))
+        failing = np.flatnonzero(term > 1e-12)
+        if block == 0:
+            # Near certain failure it is the safe set that is rare, and worth estimating.
+            complement = (density.weights(points[failing]) @ term[failing]) / BLOCK > 0.7
+        rows = np.flatnonzero(term < 1) if complement else failing
+        weighted = np.zeros(BLOCK)
+        weighted[rows] = density.weights(points[rows]) * (1 - term if complement else term)[rows]
+        terms.append(weighted)
+        if block < 3:
+            kept.append((points[failing], term[failing]))
+        pooled = np.concatenate(terms)
+        probability = float(1 - pooled.mean() if complement else pooled.mean())
+        error = float(pooled.std() / np.sqrt(len(pooled)))
+        if block > 0 and error <= target * probability:
+            break
+    points, term = (np.concatenate(part) for part in zip(*kept, strict=True))
+    return probability, error / max(probability, 1e-300), points, density.weights(points) * term

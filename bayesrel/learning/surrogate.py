@@ -1,0 +1,109 @@
+"""The learned margin of a system: its components' processes, and where the solver crashes."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy.special import ndtr
+
+from bayesrel.arrays import Floats, Mask
+from bayesrel.learning.component import Component
+from bayesrel.learning.logic import AllOf, AnyOf, Below, Event, Not
+from bayesrel.model.system import System
+from surrogates.calibration import Calibrated
+
+
+@dataclass(frozen=True, eq=False)
+class LearnedMargin:
+    """The `Surrogate` of the learning methods. Arrays (n, m) have one column per process."""
+
+    points: Floats
+    margins: Floats
+    components: tuple[Component, ...]
+    system: System
+    crashes: Calibrated | None = None  # below zero where the solver crashes; the last process
+    crashes_fail: bool = True
+
+    @cached_property
+    def processes(self) -> list[Calibrated]:
+        processes = [process for component in self.components for process in component.processes]
+        return [*processes, self.crashes] if self.crashes else processes
+
+    @cached_property
+    def component_failures(self) -> list[Event]:
+        columns = np.cumsum([0, *(len(component.processes) for component in self.components)])
+        return [part.failure(int(at)) for part, at in zip(self.components, columns, strict=False)]
+
+    @cached_property
+    def structural_failure(self) -> Event:
+        cuts = self.system.cut_sets(len(self.components))
+        return AnyOf(tuple(AllOf(tuple(self.component_failures[j] for j in cut)) for cut in cuts))
+
+    @cached_property
+    def failure(self) -> Event:
+        if self.crashes is None:
+            return self.structural_failure
+        if self.crashes_fail:
+            return AnyOf((self.structural_failure, Below(-1)))
+        return AllOf((self.structural_failure, Not(Below(-1))))
+
+    @cached_property
+    def noise_sds(self) -> Floats:
+        return np.array([process.noise_sd for process in self.processes])
+
+    @cached_property
+    def _units(self) -> Floats:
+        return np.array([np.median(np.abs(p.posterior.values)) or 1.0 for p in self.processes])
+
+    @property
+    def extra_dimensions(self) -> int:
+        return len(self.processes)
+
+    @property
+    def failed(self) -> Mask:
+        """Which of the evaluations failed."""
+        margins = self.system.margin(self.margins)
+        return np.asarray(np.where(np.isnan(margins), self.crashes_fail, margins <= 0))
+
+    def predict(self, points: Floats) -> tuple[Floats, Floats]:
+        """Mean and sd, (n, m) each, on the models' scales and without noise."""
+        means, sds = zip(*(process.predict(points) for process in self.processes), strict=True)
+        return np.column_stack(means), np.column_stack(sds)
+
+    def means(self, points: Floats) -> Floats:
+        return np.column_stack([process.posterior.mean(points) for process in self.processes])
+
+    def below(self, values: Floats) -> Floats:
+        """The chance (..., m) that noise added to these values leaves each at or below zero."""
+        if not self.noise_sds.any():
+            return (values <= 0).astype(float)
+        return np.asarray(ndtr(-values / np.maximum(self.noise_sds, 1e-200)))
+
+    def smooth(self, points: Floats) -> Floats:
+        return self.failure.margin(self.means(points) / self._units)
+
+    def median(self, points: Floats) -> Floats:
+        return self.system.margin(np.column_stack([c.median(points) for c in self.components]))
+
+    def coverage(self, points: Floats) -> Floats:
+        mean, sd = self.predict(points)
+        return self.failure.chance(ndtr(-mean / np.hypot(sd, self.noise_sds)))
+
+    def limit_state(self, points: Floats) -> Floats:
+        inputs, z = np.hsplit(points, [self.points.shape[1]])
+        mean, sd = self.predict(inputs)
+        values = (mean + np.hypot(sd, self.noise_sds) * z) / self._units
+        crashed = self.crashes is not None and self.crashes_fail and values[:, -1] <= 0
+        return np.where(crashed, -np.inf, self.failure.margin(values))
+
+    def runs(self, points: Floats) -> Floats:
+        """The chance (n,) that the solver returns a value."""
+        if self.crashes is None:
+            return np.ones(len(points))
+        mean, sd = self.crashes.predict(points)
+        return np.asarray(ndtr(mean / np.hypot(sd, self.crashes.noise_sd)))
+
+    def leave_one_out(self) -> tuple[Floats, Floats, Floats]:
+        columns = [component.leave_one_out for component in self.components]
+        observed, mean, sd = (np.column_stack(part) for part in zip(*columns, strict=True))
+        return observed, mean, sd

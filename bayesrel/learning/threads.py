@@ -1,0 +1,16 @@
+"""One thread for the method's own small matrices, and the user's settings for g."""
+
+from bayesrel.methods.protocol import Steps, T
+from surrogates.threads import one_thread
+
+
+def single_threaded(steps: Steps[T]) -> Steps[T]:
+    """The same steps, with the limit lifted whenever they wait for evaluations."""
+    margins = None
+    while True:  # as long as `steps`, which the budget bounds
+        try:
+            with one_thread():
+                points = steps.send(margins)  # type: ignore[arg-type]
+        except StopIteration as end:
+            return end.value  # type: ignore[no-any-return]
+        margins = yield points

@@ -1,0 +1,1 @@
+"""Where to evaluate next. Knows a posterior, and no method."""

@@ -1,0 +1,95 @@
+"""What one more evaluation is worth at each candidate. Larger scores are better."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Protocol, Self
+
+import numpy as np
+from scipy.special import ndtr, owens_t
+
+from surrogates.arrays import Floats
+
+
+class Process(Protocol):
+    @property
+    def noise_sd(self) -> float: ...
+    def predict(self, points: Floats) -> tuple[Floats, Floats]: ...
+    def covariance(self, a: Floats, b: Floats) -> Floats: ...
+
+
+@dataclass(frozen=True)
+class Outlook:
+    """The posterior of margin minus level at m weighted points; the first c are candidates."""
+
+    mean: Floats  # (m,)
+    variance: Floats  # (m,), noise included
+    covariance: Floats  # (m, c), given the pending evaluations
+    resolved: Floats  # (m,), the variance that the pending evaluations will remove
+    weights: Floats  # (m,)
+
+    @classmethod
+    def of(
+        cls, process: Process, points: Floats, weights: Floats, candidates: int, level: float = 0.0
+    ) -> Self:
+        mean, sd = process.predict(points)
+        covariance = process.covariance(points, points[:candidates])
+        variance = sd**2 + process.noise_sd**2
+        return cls(mean - level, variance, covariance, np.zeros(len(points)), weights)
+
+    @property
+    def open_variance(self) -> Floats:
+        """The variance (c,) of each candidate's outcome once the pending ones are known."""
+        count = self.covariance.shape[1]
+        variance = self.variance[:count]
+        return np.maximum(variance - self.resolved[:count], 1e-9 * variance)
+
+    def pending(self, candidate: int) -> Self:
+        """The outlook once a candidate is chosen. Variances do not depend on its outcome."""
+        gain = self.covariance[:, candidate] / np.sqrt(self.open_variance[candidate])
+        covariance = self.covariance - np.outer(gain, gain[: self.covariance.shape[1]])
+        return replace(self, covariance=covariance, resolved=self.resolved + gain**2)
+
+
+Criterion = Callable[[Outlook], Floats]
+
+
+def misclassification(mean: Floats, sd: Floats) -> Floats:
+    """tau = min(p, 1 - p), where p is the probability of lying below zero."""
+    return np.asarray(ndtr(-np.abs(mean) / sd))
+
+
+def expected_misclassification(mean: Floats, variance: Floats, resolved: Floats) -> Floats:
+    """E[tau] after evaluations that remove s^2 = `resolved` of the variance sigma^2.
+
+    E[tau] = 2 T(mean / sigma, sqrt(sigma^2 - s^2) / s), with T Owen's function.
+    """
+    share = np.clip(resolved / variance, 1e-30, 1.0)
+    return np.asarray(2 * owens_t(mean / np.sqrt(variance), np.sqrt(1 / share - 1)))
+
+
+def sur(outlook: Outlook) -> Floats:
+    """Stepwise uncertainty reduction: the expected fall in misclassified mass."""
+    resolved = outlook.resolved[:, None] + outlook.covariance**2 / outlook.open_variance
+    after = expected_misclassification(outlook.mean[:, None], outlook.variance[:, None], resolved)
+    before = expected_misclassification(outlook.mean, outlook.variance, outlook.resolved)
+    return np.asarray(outlook.weights @ (before[:, None] - after))
+
+
+def u_function(outlook: Outlook) -> Floats:
+    """Phi(-U), with U = |mean| / sd (Echard, Gayton and Lemaire, 2011)."""
+    sd = np.sqrt(outlook.open_variance)
+    return misclassification(outlook.mean[: len(sd)], sd)
+
+
+def expected_feasibility(outlook: Outlook) -> Floats:
+    """E[max(0, 2 sd - |margin|)] (Bichon and others, 2008)."""
+    sd = np.sqrt(outlook.open_variance)
+    h = -np.abs(outlook.mean[: len(sd)]) / sd
+
+    def ramp(x: Floats) -> Floats:  # E[max(0, x + Z)]
+        return np.asarray(x * ndtr(x) + np.exp(-0.5 * x**2) / np.sqrt(2 * np.pi))
+
+    return sd * (ramp(h + 2) - 2 * ramp(h) + ramp(h - 2))
+
+
+CRITERIA: dict[str, Criterion] = {"sur": sur, "u": u_function, "eff": expected_feasibility}

@@ -1,0 +1,51 @@
+"""Array types, and the few pieces of linear algebra that the models share."""
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.linalg import lapack
+
+Floats = NDArray[np.float64]
+Mask = NDArray[np.bool_]
+
+
+def squared_distances(a: Floats, b: Floats) -> Floats:
+    """|a_i - b_j|^2, (n, m), through one matrix product."""
+    out = a @ (-2.0 * b.T)
+    out += np.einsum("ij,ij->i", a, a)[:, None]
+    out += np.einsum("ij,ij->i", b, b)
+    return np.maximum(out, 0.0, out=out)
+
+
+def cholesky(matrix: Floats) -> Floats:
+    """The lower factor, with the least jitter that works, relative to the diagonal."""
+    step = len(matrix) + 1
+    for jitter in 10.0 ** np.arange(-13, 0):
+        padded = matrix.copy()
+        padded.flat[::step] *= 1.0 + jitter
+        factor, failed = lapack.dpotrf(padded.T, lower=True, overwrite_a=True)
+        if not failed and np.isfinite(factor[-1, -1]):
+            return np.asarray(factor)
+    raise np.linalg.LinAlgError("the kernel does not give a positive definite covariance")
+
+
+def invert_lower(factor: Floats) -> Floats:
+    return np.asarray(lapack.dtrtri(factor, lower=True)[0])
+
+
+def kriging_precision(gram: Floats) -> tuple[Floats, float]:
+    """P = K^-1 - K^-1 1 1' K^-1 / (1' K^-1 1), and log|K| + log(1' K^-1 1)."""
+    factor = cholesky(gram)
+    whiten = invert_lower(factor)
+    inverse = whiten.T @ whiten
+    total = inverse.sum(axis=1)
+    precision = float(np.square(whiten.sum(axis=1)).sum())
+    log_determinant = 2 * np.log(factor.diagonal()).sum() + np.log(precision)
+    return inverse - np.outer(total, total / precision), float(log_determinant)
+
+
+def principal_directions(vectors: Floats, least: float, most: int) -> Floats:
+    """An orthonormal frame (d, r) of the directions that hold over `least` of the unit vectors."""
+    lengths = np.linalg.norm(vectors, axis=1, keepdims=True)
+    _, singular, rows = np.linalg.svd(vectors / np.maximum(lengths, 1e-300), full_matrices=False)
+    rank = np.count_nonzero(singular**2 > least * len(vectors))
+    return np.asarray(rows[: np.clip(rank, 1, most)].T)

@@ -1,0 +1,81 @@
+"""The posterior's sd, checked against the errors that the model really makes."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from surrogates.arrays import Floats, squared_distances
+from surrogates.posterior import Posterior
+
+RECENT = 8
+# What local error scales must gain in log-score before they replace the global one.
+LOCAL_TOLL = 12.0
+
+
+@dataclass(frozen=True, eq=False)
+class Calibrated:
+    """A posterior whose sd is multiplied by the size of its standardised errors.
+
+    At a kink or a jump the errors are large and elsewhere small, which no stationary
+    kernel can say. Then `squared_errors` (n,) holds the leave-one-out errors, and each
+    point takes its scale from the observations around it.
+    """
+
+    posterior: Posterior
+    inflation: float = 1.0
+    squared_errors: Floats | None = None
+
+    @classmethod
+    def of(cls, posterior: Posterior) -> "Calibrated":
+        if local_gain(posterior) > 0:
+            return cls(posterior, 1.0, _squared_errors(posterior))
+        recent = float(np.sqrt(np.mean(posterior.forecast_errors()[-RECENT:] ** 2)))
+        return cls(posterior, max(1.0, recent))
+
+    @property
+    def noise_sd(self) -> float:
+        return self.posterior.noise_sd
+
+    def predict(self, points: Floats) -> tuple[Floats, Floats]:
+        mean, sd = self.posterior.predict(points)
+        return mean, sd * self._scale(points)
+
+    def covariance(self, a: Floats, b: Floats) -> Floats:
+        return np.outer(self._scale(a), self._scale(b)) * self.posterior.covariance(a, b)
+
+    def _scale(self, points: Floats) -> Floats:
+        scale = np.full(len(points), self.inflation)
+        if self.squared_errors is not None:
+            scaled = self.posterior.kernel.scaled
+            observed = scaled(self.posterior.points)
+            for block in self.posterior.blocks(len(points)):
+                distances = squared_distances(scaled(points[block]), observed)
+                scale[block] *= np.sqrt(_nearby(distances, self.squared_errors))
+        return scale
+
+
+def local_gain(posterior: Posterior) -> float:
+    """How much better neighbours foretell the size of an error than one global scale does."""
+    if len(posterior.points) < 20:
+        return 0.0
+    errors = _squared_errors(posterior)
+    scaled = posterior.kernel.scaled(posterior.points)
+    distances = squared_distances(scaled, scaled)
+    np.fill_diagonal(distances, 1e30)
+    local = _nearby(distances, errors)
+    # Student's t with four degrees of freedom, since a few neighbours fix a scale loosely.
+    score = np.sum(np.log(0.375) - 0.5 * np.log(local) - 2.5 * np.log1p(errors / (4 * local)))
+    overall = -0.5 * len(errors) * (np.log(2 * np.pi * errors.mean()) + 1)
+    return max(float(score - overall) - LOCAL_TOLL, 0.0)
+
+
+def _squared_errors(posterior: Posterior) -> Floats:
+    mean, sd = posterior.leave_one_out()
+    return ((posterior.values - mean) / sd) ** 2 + 1e-4
+
+
+def _nearby(distances: Floats, errors: Floats) -> Floats:
+    """Means (m,) of errors (n,) over the nearest few, from squared distances (m, n)."""
+    reach = np.partition(distances, 3, axis=1)[:, 3:4] + 1e-30
+    weights = np.exp(np.maximum(distances * (-1.5 / reach), -50))
+    return np.asarray(weights @ errors / weights.sum(axis=1))

@@ -1,0 +1,22 @@
+"""One thread for small matrices, which more threads only slow down."""
+
+import warnings
+from contextlib import AbstractContextManager
+from functools import cache
+from importlib import import_module
+
+from threadpoolctl import ThreadpoolController
+
+
+@cache
+def _controller() -> ThreadpoolController:
+    # The controller sees only libraries that are already loaded.
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        import_module("botorch.optim.core")
+    return ThreadpoolController()
+
+
+def one_thread() -> AbstractContextManager[object]:
+    """Hold BLAS and OpenMP to one thread, and give the user's settings back on leaving."""
+    return _controller().limit(limits=1)  # type: ignore[no-any-return]
