@@ -1,0 +1,1 @@
+"""The parts of subset simulation and of its branching, niching and directional kinds."""

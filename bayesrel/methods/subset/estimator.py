@@ -1,0 +1,136 @@
+"""P(margin ≤ t) and its error from a family of levels, for any t.
+
+The samples that seed no further level tile the input space, each standing for its level's
+probability over its level's size. Their weights, summed where margin ≤ t, are the product
+estimator of subset simulation, and the sum of such products over the leaves of a tree.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+
+from bayesrel.arrays import Floats, Ints
+from bayesrel.methods.estimate import Curve, Failures
+from bayesrel.methods.protocol import HUGE
+from bayesrel.methods.subset.levels import Family, Level
+
+CURVE_POINTS = 200
+# The CoV varies slowly along the curve, so it is worked out at these many points only.
+CURVE_COVS = 16
+
+
+@dataclass(frozen=True)
+class Tally:
+    """At each of m thresholds: (m,) each."""
+
+    probabilities: Floats
+    covs: Floats
+    lineages: Floats  # the effective number of first-level samples that the estimate rests on
+
+
+def tally(family: Family, thresholds: Floats, margins: Sequence[Floats] | None = None) -> Tally:
+    """The estimates at rising thresholds (m,), from the levels' own margins or from these."""
+    margins = margins or [level.margins for level in family.levels]
+    probabilities, errors = _errors_by_chain(family, thresholds, margins)
+    errors /= np.where(probabilities > 0, probabilities, 1.0)
+    variance, lineages = _log_variance(errors, family.forebears)
+    covs = np.where(probabilities > 0, np.sqrt(np.expm1(np.minimum(variance, 200))), np.inf)
+    return Tally(np.minimum(probabilities, 1.0), covs, lineages)
+
+
+def _errors_by_chain(
+    family: Family, thresholds: Floats, margins: Sequence[Floats]
+) -> tuple[Floats, Floats]:
+    """The estimates (m,), and what each chain adds to their error, to first order: (chains, m).
+
+    A sample is worth 1 or 0 by its margin or, if it is a seed, the mean worth of the level it
+    seeds. Its error is its weight times the excess of its worth over its own level's mean.
+    """
+    columns = len(thresholds)
+    means = np.zeros((len(family.levels), columns))
+    errors = np.zeros((len(family.forebears), columns))
+    for level in reversed(family.levels):
+        first = level.chains.min()
+        chains = level.chains - first
+        count, kept = chains.max() + 1, level.heirs < 0
+        cells = chains[kept] * (columns + 1) + np.searchsorted(thresholds, margins[level.id][kept])
+        table = np.bincount(cells, minlength=count * (columns + 1)).reshape(count, columns + 1)
+        worth = np.cumsum(table[:, :columns], axis=1, dtype=float)
+        for heir in np.unique(level.heirs[~kept]):
+            worth += np.outer(
+                np.bincount(chains[level.heirs == heir], minlength=count), means[heir]
+            )
+        means[level.id] = worth.sum(axis=0) / level.size
+        worth -= np.outer(np.bincount(chains), means[level.id])
+        errors[first : first + count] += level.weight * worth
+    return means[0], errors
+
+
+def _log_variance(errors: Floats, forebears: Ints) -> tuple[Floats, Floats]:
+    """The variance (m,) of the sum of relative errors, and the effective number of lineages.
+
+    Chains are correlated if they share a forebear. With W(L) a chain's error plus those of its
+    descendants for L generations, counting kin up to L apart gives ΣW(L)² − Σ'W(L−1)², where
+    Σ' leaves out the first level. L = 0 is Au and Beck's formula. A short lag misses
+    correlation and a long one has too few lineages left to show it, so the largest is taken.
+    """
+    variance = np.einsum("cm,cm->m", errors, errors)
+    bred = np.flatnonzero(forebears >= 0)
+    # A first-level sample without descendants adds the same at every lag.
+    live = np.union1d(bred, forebears[bred])
+    own, roots = errors[live], len(live) - len(bred)
+    constant = variance - np.einsum("cm,cm->m", own, own)
+    kin = (np.searchsorted(live, forebears[bred]), np.arange(roots, len(live)))
+    children = sparse.csr_array((np.ones(len(bred)), kin), shape=(len(live), len(live)))
+    window, reach = own, np.ones(len(live))
+    while (reach := children @ reach).any():  # once for each generation
+        later = np.einsum("cm,cm->m", window[roots:], window[roots:])
+        window = own + children @ window
+        variance = np.maximum(variance, constant + np.einsum("cm,cm->m", window, window) - later)
+    shares = np.einsum("cm,cm->m", window[:roots], window[:roots])
+    return variance, 1 / np.maximum(shares, 1e-12)
+
+
+def failures_of(levels: Sequence[Level]) -> Failures | None:
+    failed = [(level, rows) for level in levels if len(rows := level.failed)]
+    if not failed:
+        return None
+    return Failures(
+        np.vstack([level.failed_points() for level, _ in failed]),
+        np.concatenate([np.full(len(rows), level.weight) for level, rows in failed]),
+        np.concatenate([level.margins[rows] for level, rows in failed]),
+        np.concatenate([np.full(len(rows), level.group) for level, rows in failed]),
+    )
+
+
+def curve_of(family: Family) -> Curve | None:
+    """The distribution function of the margin, as far down as the samples reach."""
+    kept = [level.margins[level.heirs < 0] for level in family.levels]
+    margins = np.concatenate(kept)
+    weights = np.repeat([level.weight for level in family.levels], [len(part) for part in kept])
+    order = np.argsort(margins)
+    margins, below = margins[order], np.minimum(np.cumsum(weights[order]), 1.0)
+    levels = curve_levels(margins, below)
+    if len(levels) == 0:
+        return None
+    probabilities = below[np.searchsorted(margins, levels, side="right") - 1]
+    spaced = np.linspace(0, len(levels) - 1, CURVE_COVS).astype(np.intp)
+    nodes = np.union1d(spaced, np.flatnonzero(levels == 0))
+    covs = np.interp(np.arange(len(levels)), nodes, tally(family, levels[nodes]).covs)
+    return Curve(levels, probabilities, covs)
+
+
+def curve_levels(margins: Floats, below: Floats) -> Floats:
+    """Where to tabulate a curve, given sorted margins and the probability up to each."""
+    wanted = np.concatenate(
+        [
+            np.geomspace(below[min(4, len(below) - 1)], below[-1], CURVE_POINTS * 3 // 4),
+            np.linspace(0, below[-1], CURVE_POINTS // 4)[1:],
+        ]
+    )
+    levels = margins[np.minimum(np.searchsorted(below, wanted), len(margins) - 1)]
+    if margins[0] <= 0 <= margins[-1]:
+        levels = np.append(levels, 0.0)
+    return np.unique(levels[np.abs(levels) < HUGE])

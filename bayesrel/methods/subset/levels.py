@@ -1,0 +1,202 @@
+"""Levels of subset simulation, and who descends from whom."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Literal
+
+import numpy as np
+
+from bayesrel.arrays import Floats, Ints
+from bayesrel.methods.protocol import HUGE, Steps, Task
+from bayesrel.particles.metropolis import Evaluate, LogPotential, metropolis
+from bayesrel.particles.moves import Move
+from bayesrel.particles.resampling import residual_counts
+
+# No level is grown from a set less likely than this, which bounds every loop over levels.
+LEAST_PROBABILITY = 1e-30
+# A branch or bin is left once it can add no more than this share to the failures found.
+NEGLIGIBLE_SHARE = 1e-3
+# So many distinct points with one margin are a plateau of g, not a chain that stood still.
+PLATEAU_POINTS = 5
+
+# Why a level has no children.
+Ending = Literal["failure", "negligible", "budget", "plateau", "minimum", "remote", "emptied"]
+
+
+@dataclass(eq=False)
+class Level:
+    """A sample of the inputs given {margin ≤ threshold}, within one branch or bin."""
+
+    id: int
+    parent: "Level | None"
+    depth: int
+    group: int  # the branch or bin
+    threshold: float
+    probability: float  # of the set that is sampled
+    points: Floats  # (n, d); once the level has children, only those in `failed`
+    margins: Floats  # (n,)
+    chains: Ints  # (n,), numbered over the whole run
+    acceptance: float | None
+    heirs: Ints = field(init=False)  # (n,), the level that each sample seeds, or -1
+    ending: Ending | None = None
+    flat: bool = False  # whether a plateau of g left too few seeds
+    spread: float = field(init=False)  # of the lower margins, the widest since the first level
+
+    def __post_init__(self) -> None:
+        self.heirs = np.full(len(self.margins), -1)
+        self.spread = max(self._lower_spread(), self.parent.spread if self.parent else 0.0)
+
+    @property
+    def size(self) -> int:
+        return len(self.margins)
+
+    @property
+    def weight(self) -> float:
+        """The probability that each sample stands for."""
+        return self.probability / self.size
+
+    @property
+    def failed(self) -> Ints:
+        """The rows that count towards the estimate: those that fail and seed no other level."""
+        return np.flatnonzero((self.margins <= 0) & (self.heirs < 0))
+
+    def failed_points(self) -> Floats:
+        return self.points if len(self.points) < self.size else self.points[self.failed]
+
+    def extend(self, more: "Brood") -> None:
+        self.points = np.vstack([self.points, more.points])
+        self.margins = np.concatenate([self.margins, more.values])
+        self.chains = np.concatenate([self.chains, more.chains])
+        self.heirs = np.full(self.size, -1)
+
+    def release(self) -> None:
+        """Free the points that are no longer needed, so memory does not grow with depth."""
+        self.points = self.failed_points()
+
+    def on_plateau(self) -> bool:
+        """Whether g itself is flat at the highest margin."""
+        tied = self.points[self.margins == self.margins.max(), 0]
+        return len(np.unique(tied)) >= PLATEAU_POINTS
+
+    def at_minimum(self) -> bool:
+        """Whether the margins have closed in on a value above zero, where the chains are caught."""
+        spread = self._lower_spread()
+        return 0 < spread < 1e-6 * min(self.spread, float(self.margins.min()))
+
+    def _lower_spread(self) -> float:
+        margins = self.margins[np.abs(self.margins) < HUGE]
+        if len(margins) < 20:
+            return 0.0
+        rank = len(margins) // 4
+        return float(np.partition(margins, rank)[rank] - margins.min())
+
+
+def seed_count(samples: int, p0: float) -> int:
+    return max(min(int(samples * p0 + 1e-9), samples - 1), 1)
+
+
+def next_threshold(margins: Floats, seeds: int) -> float | None:
+    """A threshold, not below zero, that keeps about so many margins; None if all are equal.
+
+    It lies just under the first margin left out, which makes the share kept an unbiased
+    factor. Ties stay together, on the side that leaves at least half the seeds if one does.
+    """
+    rank = min(seeds, len(margins) - 1)
+    first_out = np.partition(margins, rank)[rank]
+    below = np.count_nonzero(margins < first_out)
+    if below < seeds / 2 and (above := margins[margins > first_out]).size:
+        first_out = above.min()
+    elif below == 0:
+        return None
+    return max(float(np.nextafter(first_out, -np.inf)), 0.0)
+
+
+@dataclass(frozen=True)
+class Brood:
+    """The states of the chains grown for one level."""
+
+    points: Floats
+    values: Floats
+    chains: Ints
+    acceptance: float | None
+
+
+class Family:
+    """All levels of a run, parents before children, and the forebear of every chain."""
+
+    def __init__(self, task: Task) -> None:
+        self.task = task
+        self.levels: list[Level] = []
+        self.forebears: Ints = np.empty(0, dtype=np.intp)  # -1 for a sample of the first level
+
+    def draw(self, size: int, evaluate: Evaluate) -> Steps[Brood]:
+        """Independent samples of the inputs, each a chain of its own."""
+        points = self.task.rng.standard_normal((size, self.task.dimension))
+        values = yield from evaluate(points)
+        return Brood(points, values, self._new_chains(np.full(size, -1)), None)
+
+    def breed(
+        self, seeds: Brood, size: int, move: Move, evaluate: Evaluate, target: LogPotential
+    ) -> Steps[Brood]:
+        """`size` states of chains from the seeds, shared out by residual resampling.
+
+        The seeds themselves are left out: they would tie each level more closely to the last.
+        """
+        rng = self.task.rng
+        grown = yield from metropolis(
+            seeds.points,
+            seeds.values,
+            steps=residual_counts(np.ones(len(seeds.points)), size, rng),
+            move=move,
+            evaluate=evaluate,
+            log_potential=target,
+            rng=rng,
+        )
+        chains = self._new_chains(seeds.chains)[grown.seeds]
+        return Brood(grown.points, grown.values, chains, grown.acceptance)
+
+    def add_root(self, brood: Brood) -> Level:
+        root = Level(0, None, 0, 0, np.inf, 1.0, brood.points, brood.values, brood.chains, None)
+        self.levels.append(root)
+        return root
+
+    def add_child(
+        self, parent: Level, seeds: Ints, threshold: float, brood: Brood, group: int
+    ) -> Level:
+        """The level that stands for these rows of its parent."""
+        child = Level(
+            len(self.levels),
+            parent,
+            # A mere sorting of the first level into bins is no deeper than that level.
+            parent.depth + (brood.acceptance is not None),
+            group,
+            threshold,
+            parent.weight * len(seeds),
+            brood.points,
+            brood.values,
+            brood.chains,
+            brood.acceptance,
+        )
+        parent.heirs[seeds] = child.id
+        self.levels.append(child)
+        return child
+
+    def _new_chains(self, forebears: Ints) -> Ints:
+        first = len(self.forebears)
+        self.forebears = np.concatenate([self.forebears, forebears])
+        return np.arange(first, len(self.forebears))
+
+
+def rows_of(level: Level, rows: Ints) -> Brood:
+    return Brood(level.points[rows], level.margins[rows], level.chains[rows], None)
+
+
+def confined(evaluate: Evaluate, inside: Callable[[Floats], np.ndarray]) -> Evaluate:
+    """`evaluate` where `inside` holds, and NaN, which is in no level set, for free elsewhere."""
+
+    def within(points: Floats) -> Steps[Floats]:
+        margins, allowed = np.full(len(points), np.nan), inside(points)
+        margins[allowed] = yield from evaluate(points[allowed])
+        return margins
+
+    return within

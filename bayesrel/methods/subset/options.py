@@ -1,0 +1,71 @@
+"""The options that all kinds of subset simulation share."""
+
+import math
+from dataclasses import dataclass
+from typing import ClassVar
+
+from bayesrel.checks import number, one_of, whole
+from bayesrel.methods.protocol import Method, Task
+from bayesrel.methods.subset.levels import LEAST_PROBABILITY
+from bayesrel.methods.subset.verdict import FEWEST_SAMPLES
+from bayesrel.particles.moves import ConditionalSampling, ModifiedMetropolis, Move, RandomWalk
+
+MOVES: dict[str, type[Move]] = {
+    "conditional": ConditionalSampling,
+    "metropolis": ModifiedMetropolis,
+    "walk": RandomWalk,
+}
+MOST_SAMPLES = 10_000_000
+# Samples times inputs in one level: 2 GB.
+MOST_NUMBERS = 250_000_000
+# The default size shrinks so that a small budget still reaches this probability.
+PLANNED_PROBABILITY = 1e-9
+
+
+@dataclass(frozen=True, kw_only=True)
+class SubsetMethod(Method):
+    samples: int | None = None
+    p0: float = 0.1
+    move: str = "conditional"
+
+    _default_samples: ClassVar[int] = 2000
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "p0", number("p0", self.p0, 0, 1))
+        if not 0.001 <= self.p0 <= 0.9:
+            raise ValueError(f"p0 must be from 0.001 to 0.9, not {self.p0:g}; 0.1 to 0.3 is best")
+        one_of("move", self.move, MOVES)
+        if self.samples is not None:
+            samples = whole("samples", self.samples, FEWEST_SAMPLES, MOST_SAMPLES)
+            object.__setattr__(self, "samples", samples)
+            if samples * self.p0 < 1 - 1e-9:
+                raise ValueError(
+                    f"samples={samples} with p0={self.p0:g} leaves no seed for the next level; "
+                    f"raise samples to {math.ceil(1 / self.p0)} or more, or raise p0"
+                )
+
+    def default_budget(self, dimension: int) -> int:
+        samples = max(self.samples or self._default_samples, 100)
+        return math.ceil(samples * self._cost_to(LEAST_PROBABILITY / 1000))
+
+    def check(self, dimension: int, budget: int) -> None:
+        if min(self.samples or 0, budget) * dimension > MOST_NUMBERS:
+            raise ValueError(
+                f"a level of {self.samples:,} samples of {dimension:,} inputs is too large to "
+                f"hold; use at most {MOST_NUMBERS // dimension:,} samples"
+            )
+
+    def _cost_to(self, probability: float) -> float:
+        """The evaluations needed to get down to a probability, as a multiple of `samples`."""
+        return math.log(probability) / math.log(self.p0) + 1
+
+    def _level_size(self, task: Task) -> int:
+        if self.samples is not None:
+            return self.samples
+        # On a surrogate only memory and the budget of predictions set a limit.
+        usual = 10_000_000 // max(task.dimension, 50) if task.free else self._default_samples
+        affordable = int(task.budget / self._cost_to(PLANNED_PROBABILITY))
+        return max(min(usual, affordable), 20, math.ceil(2 / self.p0))
+
+    def _new_move(self) -> Move:
+        return MOVES[self.move]()
