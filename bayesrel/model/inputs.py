@@ -49,10 +49,13 @@ class Inputs:
                 members[family].append((column, *parameters, marginal.low, marginal.high))
         self._families = {family: np.array(rows).T for family, rows in members.items()}
         self._others = [i for i, marginal in enumerate(self.marginals) if not marginal.closed_form]
+        self._all_standard = all(m.closed_form == ("norm", 0, 0, 1) for m in self.marginals)
 
     def to_physical(self, u: Floats) -> Floats:
         """x (n, d) at u (n, d)."""
         z = u if self.factor is None else np.einsum("nj,ij->ni", u, self.factor)
+        if self._all_standard:
+            return z.copy()
         x = np.empty(z.shape)
         for family, (positions, shape, location, scale, low, high) in self._families.items():
             columns = slice(None) if len(positions) == z.shape[1] else positions.astype(int)

@@ -89,7 +89,8 @@ def _modes(modes: Sequence["Mode"]) -> str:
     ]
     for name in sorted(chosen, key=names.index):
         cells = [
-            f"{mode.design_point[name]:.4g} {f'({mode.importance[name]:.0%})':>6}" for mode in shown
+            f"{_value(mode.design_point[name])} {f'({mode.importance[name]:.0%})':>6}"
+            for mode in shown
         ]
         rows.append([name, *cells])
     return (
@@ -121,6 +122,12 @@ def _wrapped(text: str, lead: str) -> str:
 
 def _probability(p: float) -> str:
     return f"{p:.2e}" if 0 < p < 0.01 else f"{p:.3g}"
+
+
+def _value(x: float) -> str:
+    """Four significant digits, with no exponent at everyday sizes."""
+    text = f"{x:.4g}"
+    return f"{float(text):,.0f}" if 1e3 <= abs(x) < 1e7 else text
 
 
 def _count(value: float) -> str:
