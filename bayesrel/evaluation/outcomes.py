@@ -8,19 +8,10 @@ import numpy as np
 
 from bayesrel.arrays import Floats
 from bayesrel.model.calls import BadReturnError, Model, Names
+from bayesrel.solvers.command import Command
+from bayesrel.solvers.errors import NotRunError, SolverError
 
 NAN_MESSAGE = "g returned NaN"
-
-
-class SolverError(RuntimeError):
-    """The solver gave no value. `status` is "crash", "timeout" or "nan"."""
-
-    def __init__(self, message: str, status: str = "crash", folder: str | None = None) -> None:
-        super().__init__(message, status, folder)  # all in args, so that it can be pickled
-        self.message, self.status, self.folder = message, status, folder
-
-    def __str__(self) -> str:
-        return self.message + (f"\nIts files are in {self.folder}" if self.folder else "")
 
 
 @dataclass(slots=True)
@@ -40,18 +31,18 @@ class Outcome:
     error: Exception | None = None
 
     @classmethod
-    def crashed(
-        cls, message: str, status: str = "crash", folder: str | None = None, n: int = 1
-    ) -> "Outcome":
-        return cls(np.full((n, 1), np.nan), status=status, message=message, folder=folder)
+    def crashed(cls, message: str, status: str = "crash", folder: str | None = None) -> "Outcome":
+        return cls(np.full((1, 1), np.nan), status=status, message=message, folder=folder)
 
 
 def call(model: Model, x: Floats) -> Outcome:
     """Call g at x (n, d). A crash is an outcome; a mistake in g is raised."""
     start = time.perf_counter()
     try:
-        outcome = Outcome(*model(x))
-    except BadReturnError:
+        outcome = (
+            _solve(model, model.g, x[0]) if isinstance(model.g, Command) else Outcome(*model(x))
+        )
+    except (BadReturnError, NotRunError):
         raise
     except Exception as error:
         if len(x) > 1:
@@ -68,3 +59,9 @@ def call(model: Model, x: Floats) -> Outcome:
         outcome.error = error
     outcome.duration = time.perf_counter() - start
     return outcome
+
+
+def _solve(model: Model, command: Command, x: Floats) -> Outcome:
+    unnamed = {f"x{position}": value for position, value in enumerate(x.tolist(), 1)}
+    value, outputs, folder = command.run(model.arguments(x) if model.keywords else unnamed)
+    return Outcome(*model.outputs(value), outputs=outputs, folder=folder)

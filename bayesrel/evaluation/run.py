@@ -1,19 +1,22 @@
 """A method in motion: the batch that it waits for, and the values as they come in."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 
 import numpy as np
 
-from bayesrel.arrays import Floats, Ints
-from bayesrel.evaluation.outcomes import Outcome, SolverError
+from bayesrel.arrays import Floats, Ints, Mask
+from bayesrel.evaluation.outcomes import Outcome
+from bayesrel.evaluation.progress import Progress
+from bayesrel.evaluation.rounding import written
 from bayesrel.evaluation.settings import Settings
-from bayesrel.methods.estimate import Estimate, Step
+from bayesrel.methods.estimate import Estimate
 from bayesrel.methods.protocol import Task
 from bayesrel.model.calls import Names, in_order
 from bayesrel.model.problem import Problem
 from bayesrel.results.build import build_result
 from bayesrel.results.records import Crash
 from bayesrel.results.result import Result
+from bayesrel.solvers.errors import SolverError
 
 # So many crashes with no success mean a broken solver. Fewer may be an unlucky design.
 FIRST_RUNS = 10
@@ -22,9 +25,14 @@ FIRST_RUNS = 10
 class Run:
     """Call `record` for each row that is `waiting`, in any order, then `advance`, until `done`."""
 
-    def __init__(
-        self, problem: Problem, settings: Settings, on_step: Callable[[Step], None] | None = None
-    ) -> None:
+    # The batch: standard normal points and physical inputs (n, d), and g's values (n, k).
+    points: Floats
+    inputs: Floats
+    _values: Floats
+    _waiting: Mask
+    _crashes: dict[int, Crash]
+
+    def __init__(self, problem: Problem, settings: Settings, progress: Progress | None = None):
         assert settings.seed is not None
         self.problem, self.settings, self.seed = problem, settings, settings.seed
         self.task = Task(
@@ -33,14 +41,15 @@ class Run:
             np.random.default_rng(settings.seed),
             on_error=settings.on_error,
             batch_size=settings.batch_size or 1,
-            on_step=on_step or (lambda step: None),
+            on_step=progress.step if progress else lambda step: None,
         )
+        self._progress = progress
         self.names: Names = None
         self.crashes: list[Crash] = []
         self.estimate: Estimate | None = None
         self.paid = 0  # by earlier runs of the same study
         self.succeeded = False
-        self._asked = 0
+        self.asked = self._arrived = 0
         self._first_error: Exception | None = None
 
     def inherit(
@@ -76,6 +85,9 @@ class Run:
             self._values = np.full((len(self._values), values.shape[1]), np.nan)
         self._values[rows] = values
         self._waiting[rows] = False
+        self._arrived += len(rows)
+        if self._progress:
+            self._progress.count(self.paid + self._arrived)
         if not np.isnan(values).any():
             self.succeeded = True
             return
@@ -110,7 +122,7 @@ class Run:
             self.task,
             method=self.settings.method,
             seed=self.seed,
-            evaluations=self.paid + self._asked,
+            evaluations=self.paid + self.asked,
             component_names=self.names,
             crashes=self.crashes,
             notes=notes,
@@ -122,14 +134,14 @@ class Run:
         except StopIteration as stop:
             self.estimate = stop.value
             points = np.empty((0, self.problem.dimension))
-        self._asked += len(points)
-        if self._asked > self.task.budget:
+        self.asked += len(points)
+        if self.asked > self.task.budget:
             raise RuntimeError(f"{self.settings.method.name} asked for more than its budget")
         self.points = points
-        self.inputs = self.problem.to_physical(points)
-        self._values = np.full((len(points), len(self.names or " ")), np.nan)
+        self.inputs = written(self.problem, self.problem.to_physical(points))
+        self._values = np.full((len(points), len(self.names or "g")), np.nan)
         self._waiting = np.ones(len(points), dtype=bool)
-        self._crashes: dict[int, Crash] = {}
+        self._crashes = {}
 
     def _name(self, names: Names) -> None:
         if self.names is None and names is not None:

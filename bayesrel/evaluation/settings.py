@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Any, cast, get_args
 
 from bayesrel.checks import one_of, shown, whole
+from bayesrel.evaluation.rounding import check_formats
 from bayesrel.methods.protocol import Method, OnError
 from bayesrel.methods.registry import resolve
 from bayesrel.model.problem import Problem
@@ -37,6 +38,7 @@ def checked(
 ) -> Settings:
     if not isinstance(problem, Problem):
         raise TypeError(f"problem must be a bayesrel.Problem(g, inputs), not {shown(problem)}")
+    check_formats(problem)
     method = _on_surrogate(problem, resolve(method), surrogate)
     if budget is None:
         budget = method.default_budget(problem.dimension)
@@ -68,4 +70,18 @@ def _on_surrogate(problem: Problem, method: Method, surrogate: Any) -> Method:
         return OnSurrogate(method)
     if not isinstance(surrogate, Result):
         raise TypeError(f"surrogate must be True or an earlier result, not {shown(surrogate)}")
-    return OnSurrogate(method, surrogate._estimate)
+    sampler = OnSurrogate(method, surrogate._estimate)
+    sampler.check(problem.dimension, 1)
+    earlier = surrogate._problem
+    for what, was, now in (
+        ("inputs", earlier.describe(), problem.describe()),
+        ("threshold", earlier.threshold, problem.threshold),
+        ("fails", earlier.fails, problem.fails),
+        ("system", earlier.system, problem.system),
+    ):
+        if was != now:
+            raise ValueError(
+                f"the earlier result is of a problem that differs in its {what}, so its surrogate "
+                "does not apply; use surrogate=True, with a store to reuse evaluations"
+            )
+    return sampler

@@ -1,0 +1,114 @@
+"""Telling whether a function or a set of options is the one that a store saw before."""
+
+import dis
+import hashlib
+import json
+import os
+import sys
+from collections.abc import Iterator, Mapping
+from contextlib import suppress
+from dataclasses import fields, is_dataclass
+from functools import partial
+from types import CodeType, FunctionType, MethodType
+from typing import Any
+
+import numpy as np
+
+# Bytecode differs between releases of Python, so only prints with the same prefix compare.
+PYTHON = f"{sys.implementation.cache_tag}:"
+_DEEPEST = 10
+
+
+def fingerprint(value: Any) -> str:
+    return hashlib.sha256(json.dumps(_plain(value, 0, set())).encode()).hexdigest()[:16]
+
+
+def options_of(method: Any) -> dict[str, Any]:
+    """A method's options as JSON, with a fingerprint for each that is not a word or number."""
+    options: dict[str, Any] = {}
+    for field in fields(method) if is_dataclass(method) else ():
+        value = getattr(method, field.name)
+        if is_dataclass(value) and hasattr(value, "learns"):
+            options |= options_of(value) | {"surrogate": True}
+        elif value is not None:
+            simple = isinstance(value, str | int | float)
+            options[field.name] = value if simple else fingerprint(value)
+    return options
+
+
+def _plain(value: Any, depth: int, seen: set[int]) -> Any:
+    def inner(*parts: Any) -> list[Any]:
+        return [_plain(part, depth + 1, seen) for part in parts]
+
+    if value is None or isinstance(value, str | int | float):
+        return value
+    if depth > _DEEPEST:
+        return None
+    if isinstance(value, np.ndarray | np.generic):
+        return hashlib.sha256(value.tobytes()).hexdigest() if value.dtype != object else None
+    if isinstance(value, os.PathLike):
+        return os.path.basename(value)
+    if isinstance(value, Mapping):
+        return inner(*value.keys(), *value.values())
+    if isinstance(value, list | tuple):
+        return inner(*value)
+    if isinstance(value, set | frozenset):
+        return sorted(inner(*value), key=repr)
+    if isinstance(value, partial):
+        return inner(value.func, *filter(_settled, (*value.args, *value.keywords.values())))
+    if isinstance(value, CodeType):
+        return [value.co_code.hex(), value.co_names, *inner(*value.co_consts)]
+    if isinstance(value, FunctionType):
+        if id(value) in seen:
+            return value.__name__
+        seen.add(id(value))
+        code = value.__code__
+        constants = [None if c is value.__doc__ else c for c in code.co_consts]
+        return inner(code.replace(co_consts=tuple(constants)), *_parameters(value))
+    if isinstance(value, MethodType):
+        return inner(value.__func__, value.__self__)
+    if is_dataclass(value) and value.__dataclass_params__.frozen:  # type: ignore[union-attr]
+        return inner(
+            type(value).__name__, *(getattr(value, f.name) for f in fields(value) if f.compare)
+        )
+    code_of_call = getattr(type(value), "__call__", None)  # noqa: B004
+    return inner(type(value).__name__, code_of_call if _settled(code_of_call) else None)
+
+
+def _parameters(function: FunctionType) -> Iterator[Any]:
+    """Defaults, and the numbers and the user's own functions that it reads from outside.
+
+    Lists, dicts, objects and whatever it assigns to are left out: they change as it runs.
+    """
+    steps = [step for code in _nested(function.__code__) for step in dis.get_instructions(code)]
+    assigned = {step.argval for step in steps if step.opname in ("STORE_GLOBAL", "STORE_DEREF")}
+    outside = {
+        step.argval: function.__globals__.get(step.argval)
+        for step in steps
+        if step.opname == "LOAD_GLOBAL"
+    }
+    outside = {
+        name: value
+        for name, value in outside.items()
+        if not callable(value) or getattr(value, "__module__", None) == function.__module__
+    }
+    for name, cell in zip(function.__code__.co_freevars, function.__closure__ or (), strict=True):
+        with suppress(ValueError):  # not yet assigned
+            outside[name] = cell.cell_contents
+    yield from filter(_settled, function.__defaults__ or ())
+    yield from filter(_settled, (function.__kwdefaults__ or {}).values())
+    yield from (v for name, v in outside.items() if name not in assigned and _settled(v))
+
+
+def _nested(code: CodeType) -> Iterator[CodeType]:
+    yield code
+    for constant in code.co_consts:
+        if isinstance(constant, CodeType):
+            yield from _nested(constant)
+
+
+def _settled(value: Any) -> bool:
+    if isinstance(value, tuple):
+        return all(map(_settled, value))
+    frozen = is_dataclass(value) and callable(value) and not isinstance(value, type)
+    return frozen or isinstance(value, int | float | np.number | FunctionType | partial)
