@@ -1,0 +1,92 @@
+"""An importance sample that grows batch by batch, and the estimate that it gives."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from bayesrel.arrays import Floats
+from bayesrel.methods.estimate import Estimate, Failures
+from bayesrel.methods.intervals import Interval, binomial_interval, interval_from_cov
+from bayesrel.methods.protocol import Steps, Task
+from bayesrel.mixture.density import Mixture, Polar, effective_niches
+
+
+@dataclass(frozen=True)
+class Batch:
+    points: Floats  # (n, d)
+    margins: Floats  # (n,)
+    log_weights: Floats  # ln phi/q, (n,)
+    memberships: Floats  # (k, n)
+
+
+@dataclass
+class ImportanceSample:
+    """Independent draws from one density q, with P = mean of W and W = 1[margin <= 0] phi/q.
+
+    With no mixture, q is phi itself and this is plain Monte Carlo.
+    """
+
+    mixture: Mixture | None = None
+    size: int = 0
+    # Of the failed points alone.
+    weights: Floats = field(default_factory=lambda: np.empty(0))
+    niches: float = 1.0
+    _failed: list[tuple[Floats, Floats]] = field(default_factory=list)
+
+    def grow(self, task: Task, count: int) -> Steps[Batch]:
+        """Draw and evaluate `count` more points, or as many as the budget allows (one or more)."""
+        count = min(count, task.remaining)
+        if self.mixture is None:
+            points = task.rng.standard_normal((count, task.dimension))
+            log_ratios, memberships = np.zeros(count), np.ones((1, count))
+        else:
+            points = self.mixture.draw(count, task.rng)
+            log_ratios, memberships = self.mixture.explain(Polar.of(points))
+        margins = yield from task.evaluate(points)
+        failed = margins <= 0
+        self.size += count
+        self.weights = np.append(self.weights, np.exp(np.clip(-log_ratios[failed], -700, 50)))
+        self.niches = effective_niches(memberships)
+        self._failed.append((points[failed], margins[failed]))
+        return Batch(points, margins, -log_ratios, memberships)
+
+    @property
+    def probability(self) -> float:
+        return min(float(self.weights.sum()) / self.size, 1.0)
+
+    @property
+    def weight_cov(self) -> float:
+        """sd(W) / P, which is infinite until a point has failed."""
+        if len(self.weights) == 0:
+            return np.inf
+        parts = self.weights / self.weights.sum()
+        return float(np.sqrt(max(round(self.size * (parts @ parts) - 1, 12), 0.0)))
+
+    @property
+    def cov(self) -> float:
+        return self.weight_cov / max(self.size, 1) ** 0.5
+
+    @property
+    def interval(self) -> Interval:
+        if self.mixture is None:
+            return binomial_interval(len(self.weights), self.size)
+        if len(self.weights) == 0:
+            return 0.0, 1.0
+        # Where a few weights make up the variance, it is itself poorly known.
+        squares = (self.weights / self.weights.max()) ** 2
+        return interval_from_cov(
+            self.probability, self.cov, squares.sum() ** 2 / (squares @ squares)
+        )
+
+    def report(self, task: Task, stage: str) -> None:
+        task.report(self.probability, self.interval, stage)
+
+    @property
+    def failures(self) -> Failures | None:
+        if len(self.weights) == 0:
+            return None
+        points, margins = (np.concatenate(parts) for parts in zip(*self._failed, strict=True))
+        return Failures(points, self.weights / self.size, margins)
+
+    def estimate(self, converged: bool, reason: str) -> Estimate:
+        return Estimate(self.probability, self.interval, self.cov, converged, reason, self.failures)
