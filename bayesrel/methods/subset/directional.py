@@ -39,7 +39,7 @@ class Directional:
     def run(self) -> Steps[Estimate]:
         task = self.task
         self.family = family = Family(task)
-        self.inputs = task.dimension - getattr(task, "latent", 0)
+        self.inputs = task.dimension - task.latent
         self.bins = fixed_bins(self.choice, self.inputs) or (yield from self._pilot_bins())
         root = family.add_root(
             (yield from family.draw(min(self.samples, task.remaining), task.evaluate))

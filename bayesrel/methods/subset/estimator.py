@@ -35,7 +35,7 @@ def tally(family: Family, thresholds: Floats, margins: Sequence[Floats] | None =
     margins = margins or [level.margins for level in family.levels]
     probabilities, errors = _errors_by_chain(family, thresholds, margins)
     errors /= np.where(probabilities > 0, probabilities, 1.0)
-    variance, lineages = _log_variance(errors, family.forebears)
+    variance, lineages = log_variance(errors, family.forebears)
     covs = np.where(probabilities > 0, np.sqrt(np.expm1(np.minimum(variance, 200))), np.inf)
     return Tally(np.minimum(probabilities, 1.0), covs, lineages)
 
@@ -68,7 +68,7 @@ def _errors_by_chain(
     return means[0], errors
 
 
-def _log_variance(errors: Floats, forebears: Ints) -> tuple[Floats, Floats]:
+def log_variance(errors: Floats, forebears: Ints) -> tuple[Floats, Floats]:
     """The variance (m,) of the sum of relative errors, and the effective number of lineages.
 
     Chains are correlated if they share a forebear. With W(L) a chain's error plus those of its

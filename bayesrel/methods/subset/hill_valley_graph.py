@@ -16,9 +16,12 @@ from bayesrel.particles.hill_valley import same_niche
 # Above this dimension the box between two points is nearly always empty.
 HISTORY_DIMENSIONS = 12
 HISTORY_POINTS = 10_000
-PROPAGATIONS = 100
-# The vote on whether to split ends early once one side leads by this much.
-DECISIVE_LEAD = 12
+# Label propagation is random. A level is split if so many of its runs find communities: far
+# short of a majority, since a needless branch costs less than a lost mode.
+PROPAGATIONS = 40
+VOTES_TO_SPLIT = 5
+# The graph's points are picked, far apart, from so many.
+CANDIDATES = 300
 MOST_CLASSIFIERS = 8
 # The classifier works on this many principal components of so many samples at most.
 COMPONENTS = 10
@@ -41,7 +44,8 @@ class HillValleyGraph:
 
     def split(self, level: Level, most: int, branches: int) -> Steps[Cells | None]:
         rng = self.task.rng
-        rows = _spread_over_chains(level, self.size // branches, rng)
+        rows = _spread_over_chains(level, CANDIDATES, rng)
+        rows = rows[_far_apart(level.points[rows], self.size // branches)]
         if len(rows) < 3 or len(rows) * (len(rows) - 1) > self.task.remaining:
             return None
         points = level.points[rows]
@@ -92,8 +96,17 @@ def _spread_over_chains(level: Level, count: int, rng: np.random.Generator) -> I
     return np.asarray(rows[by_chain[np.lexsort((rng.random(len(rows)), turn))[:count]]])
 
 
+def _far_apart(points: Floats, count: int) -> list[int]:
+    """So many rows, each the farthest from those before, so that small niches have a voice."""
+    rows, distances = [], np.full(len(points), np.inf)
+    for _ in range(min(count, len(points))):
+        rows.append(row := int(distances.argmax()))
+        distances = np.minimum(distances, ((points - points[row]) ** 2).sum(axis=1))
+    return rows
+
+
 def _communities(edges: Ints, vertices: int, most: int, rng: np.random.Generator) -> list[Ints]:
-    """The commonest labellings by label propagation; none if most runs find one community."""
+    """The commonest labellings by label propagation; none if hardly any run finds two."""
     if len(edges) == vertices * (vertices - 1) // 2:
         return []
     import networkx
@@ -102,10 +115,10 @@ def _communities(edges: Ints, vertices: int, most: int, rng: np.random.Generator
     graph.add_edges_from(edges.tolist())
     source = random.Random(int(rng.integers(2**63)))
     labellings: Counter[tuple[int, ...]] = Counter()
-    lead = 0
-    for _ in range(PROPAGATIONS):
+    for run in range(PROPAGATIONS):
+        if run >= PROPAGATIONS // 2 and not labellings:
+            break
         groups = list(networkx.community.asyn_lpa_communities(graph, seed=source))
-        lead += 1 if len(groups) > 1 else -1
         if len(groups) > 1:
             while len(groups) > most:
                 source.shuffle(groups)
@@ -114,10 +127,9 @@ def _communities(edges: Ints, vertices: int, most: int, rng: np.random.Generator
             for label, group in enumerate(sorted(groups, key=min)):
                 labels[list(group)] = label
             labellings[tuple(labels.tolist())] += 1
-        if abs(lead) >= DECISIVE_LEAD:
-            break
-    commonest = labellings.most_common(MOST_CLASSIFIERS) if lead >= 0 else []
-    return [np.array(labels) for labels, _ in commonest]
+    if labellings.total() < VOTES_TO_SPLIT:
+        return []
+    return [np.array(labels) for labels, _ in labellings.most_common(MOST_CLASSIFIERS)]
 
 
 def _best_classifier(
