@@ -67,6 +67,8 @@ def _plain(value: Any, depth: int, seen: set[int]) -> Any:
         return inner(code.replace(co_consts=tuple(constants)), *_parameters(value))
     if isinstance(value, MethodType):
         return inner(value.__func__, value.__self__)
+    if isinstance(value, type):
+        return value.__name__
     if is_dataclass(value) and value.__dataclass_params__.frozen:  # type: ignore[union-attr]
         return inner(
             type(value).__name__, *(getattr(value, f.name) for f in fields(value) if f.compare)

@@ -10,7 +10,7 @@ import numpy as np
 from bayesrel.arrays import Floats
 from bayesrel.checks import whole
 from bayesrel.evaluation import told
-from bayesrel.evaluation.database import store_path
+from bayesrel.evaluation.database import StoreError, store_path
 from bayesrel.evaluation.identity import Identity
 from bayesrel.evaluation.outcomes import Outcome
 from bayesrel.evaluation.resume import StoredRun
@@ -98,6 +98,8 @@ class Study:
         """
         ids = [whole("an id", number, 0) for number in told.items("ids", ids)]
         outcomes = told.outcomes(self._problem, len(ids), values, outputs, messages)
+        if not self._path.exists():
+            raise StoreError(f"there is no store at {self._path}; ask for points first")
         with self._open(write=True) as store:
             by_id = {row.id: row for row in store.rows.values()}
             for number in ids:

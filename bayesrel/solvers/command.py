@@ -6,6 +6,7 @@ import shutil
 import tempfile
 import time
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from itertools import chain
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -95,8 +96,10 @@ class Command:
             raise TypeError(f"env must be a dict of environment variables, not {shown(env)}")
         self._env = {str(name): str(value) for name, value in (env or {}).items()}
 
-    def __call__(self, x: Iterable[float] = (), /, **inputs: float) -> Any:
-        return self.run({f"x{i}": value for i, value in enumerate(x, 1)} | inputs).value
+    def __call__(self, /, *array: Iterable[float], **inputs: float) -> Any:
+        """The value of g at named inputs, or at one array of x1, x2 and so on."""
+        unnamed = {f"x{i}": value for i, value in enumerate(chain(*array), 1)}
+        return self.run(unnamed | inputs).value
 
     def __repr__(self) -> str:
         programs = (" ".join(part.text for part in program) for program in self._programs)
