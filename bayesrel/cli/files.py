@@ -1,0 +1,43 @@
+"""Files that the commands write, none of which may take the place of a user's work."""
+
+from collections.abc import Collection
+from importlib import resources
+from itertools import count
+from pathlib import Path
+
+from bayesrel.studyfile.text import InputError
+
+
+def write_starter(path: Path) -> Path:
+    if path.is_dir() or not path.suffix:
+        path = path / "study.toml"
+    if path.exists():
+        raise InputError(f"{path} already exists; name another file")
+    path.parent.mkdir(parents=True, exist_ok=True)
+    text = resources.files("bayesrel.studyfile").joinpath("starter.toml").read_text("utf-8")
+    with open(path, "x", encoding="utf-8") as file:
+        file.write(text.replace("STUDY", path.name))
+    return path
+
+
+def check_output(path: Path, suffixes: Collection[str]) -> None:
+    """Refuse a path that cannot be written, or that holds a file of another kind."""
+    if not path.absolute().parent.is_dir():
+        raise InputError(f"there is no folder {str(path.parent)!r} to write {path.name} in")
+    if path.is_dir():
+        raise InputError(f"{path} is a folder; name a file")
+    if path.is_file() and path.stat().st_size and path.suffix.lower() not in suffixes:
+        raise InputError(f"{path} exists and is not a {next(iter(suffixes))} file; name another")
+
+
+def set_aside(store: Path) -> Path:
+    """Rename a store to the first free name of study.old1.sqlite, study.old2.sqlite and so on."""
+    from bayesrel.evaluation.database import StoreError, is_being_written
+
+    if is_being_written(store):
+        raise StoreError(f"the store {store} is in use by another run")
+    names = (store.with_name(f"{store.stem}.old{i}{store.suffix}") for i in count(1))
+    aside = store.rename(next(name for name in names if not name.exists()))
+    if (journal := Path(f"{store}-journal")).exists():  # of a run that was killed in a commit
+        journal.rename(f"{aside}-journal")
+    return aside

@@ -1,0 +1,21 @@
+"""Plots of a result. Each draws on the axes it is given, or on new ones, and returns them.
+
+New axes belong to a figure of their own, `ax.figure`, of which pyplot knows nothing.
+"""
+
+from bayesrel.plots.branches import tree
+from bayesrel.plots.estimates import comparison, exceedance, history
+from bayesrel.plots.shares import importance, modes
+from bayesrel.plots.slices import limit_state
+from bayesrel.plots.validation import leave_one_out
+
+__all__ = [
+    "comparison",
+    "exceedance",
+    "history",
+    "importance",
+    "leave_one_out",
+    "limit_state",
+    "modes",
+    "tree",
+]

@@ -1,0 +1,109 @@
+"""The plots that suit a result, as images that need no other file."""
+
+import base64
+import io
+import warnings
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+
+import matplotlib
+import matplotlib.style
+from matplotlib.axes import Axes
+
+from bayesrel import plots
+from bayesrel.plots.style import NothingToPlotError
+from bayesrel.plots.views import TowardsFailure, view_of
+from bayesrel.results.result import Result
+
+# Past Latin, Greek and Cyrillic, matplotlib's font has no letters, and the browser's must serve.
+_LAST_LETTER = "\u052f"
+
+
+@dataclass(frozen=True)
+class Figure:
+    title: str
+    caption: str
+    source: str  # a data URL
+
+
+def figures(result: Result) -> list[Figure]:
+    names = "".join([*result._problem.names, *(result._component_names or ())])
+    settings = {
+        "svg.fonttype": "path" if max(names) <= _LAST_LETTER else "none",
+        "svg.hashsalt": "bayesrel",
+    }
+    made = []
+    with matplotlib.style.context(["default", settings]), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
+        for plot, title, caption in _wanted(result):
+            try:
+                figure = plot(result).get_figure(root=True)
+            except NothingToPlotError:
+                continue
+            assert figure is not None
+            figure.savefig(image := io.BytesIO(), format="svg", dpi=150, metadata={"Date": None})
+            data = base64.b64encode(image.getvalue()).decode()
+            made.append(Figure(title, caption, f"data:image/svg+xml;base64,{data}"))
+    return made
+
+
+def _wanted(result: Result) -> Iterator[tuple[Callable[[Result], Axes], str, str]]:
+    yield (
+        plots.history,
+        "The estimate along the way",
+        "The estimate and its interval as the runs came in."
+        if result.probability > 0
+        else "The upper bound as the runs came in. Only the last one stands.",
+    )
+    yield (
+        plots.limit_state,
+        "Where it fails" if result.modes else "Where it was sought",
+        _slice_caption(result),
+    )
+    yield (
+        plots.exceedance,
+        "At other thresholds",
+        "The probability, had failure begun at another value of g.",
+    )
+    yield (
+        plots.leave_one_out,
+        "Can the surrogate be trusted?",
+        "Each run is predicted from all the others. The points should lie on the diagonal, "
+        "above all near 0, and about 1 in 20 may fall outside its range.",
+    )
+    if result._problem.dimension > 1:
+        yield (
+            plots.importance,
+            "Which inputs matter",
+            "Better knowledge of an important input changes the probability most.",
+        )
+    if len(result.modes) > 1:
+        yield plots.modes, "Failure modes", "The share and the probability of each way of failing."
+    parents = [node["parent"] for node in result._estimate.details.get("tree", ())]
+    if len(set(parents)) < len(parents):
+        yield (
+            plots.tree,
+            "Branches of the search",
+            "Each row follows one branch to ever rarer levels, and ends with its share of the "
+            "failures or with why it stopped.",
+        )
+
+
+def _slice_caption(result: Result) -> str:
+    dimension = result._problem.dimension
+    if result.surrogate is None:
+        text = "Inputs that fail, in proportion to their probability."
+    elif dimension == 1:
+        text = "The surrogate of g and its runs. The shading rises with the chance of failure."
+    elif not result.modes:
+        text = "The runs that were made. Any shading marks predicted failure."
+    else:
+        text = "Shading marks predicted failure; between dotted lines it is in doubt."
+    if dimension <= 2:
+        return text
+    if isinstance(view_of(result), TowardsFailure):
+        text += " No two inputs lead, so the axes mix them all."
+    elif result.surrogate is not None:
+        held = "the design point of mode 1" if result.modes else "their medians"
+        text += f" The other inputs are held at {held}."
+    return text + " Runs off this slice are fainter." * (result.surrogate is not None)

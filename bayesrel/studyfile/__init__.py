@@ -1,0 +1,1 @@
+"""The files that users write: a study in TOML, and evaluations in CSV."""

@@ -1,0 +1,137 @@
+"""The keys of [model] that describe a solver: its command, its files and its outputs."""
+
+import os
+import shutil
+from collections.abc import Mapping
+from contextlib import chdir
+from pathlib import Path
+from typing import Any
+
+from bayesrel import readers
+from bayesrel.checks import shown
+from bayesrel.solvers.command import Command
+from bayesrel.solvers.folders import LOG
+from bayesrel.studyfile.functions import load_callable
+from bayesrel.studyfile.margins import Margin
+from bayesrel.studyfile.section import Section
+from bayesrel.studyfile.text import missing
+
+KEYS = (
+    *("command", "templates", "files", "read"),
+    *("timeout", "retries", "error_text", "keep", "folder", "env"),
+)
+# The key that chooses a reader, and the others that go with it.
+_READERS = {
+    "regex": ("file", "pick"),
+    "column": ("file", "row", "pick", "after", "delimiter"),
+    "key": ("file",),
+    "python": (),
+}
+_SCRIPTS = (".py", ".sh", ".bat", ".ps1", ".m", ".r", ".jl", ".js", ".pl", ".tcl")
+
+
+def read_command(model: Section, margin: Margin | None) -> Command:
+    if "read" in model:
+        if isinstance(model.get("outputs"), dict):
+            raise model.error("give either read or [model.outputs.NAME] tables, not both", "read")
+        read = load_callable(model, "read")
+    elif isinstance(model.get("outputs"), dict) and model.get("outputs"):
+        outputs = model.table("outputs")
+        read = {name: _reader(outputs.table(name)) for name in outputs.values}
+    else:
+        raise model.error(
+            "a command needs a table for each output, such as [model.outputs.stress] with a file "
+            "and a regex, column or key",
+            "outputs",
+        )
+    templates, files = _paths(model, "templates"), _paths(model, "files")
+    options = {key: model.scalar(key) for key in ("timeout", "retries") if key in model}
+    options |= {key: model.get(key) for key in ("error_text", "env") if key in model}
+    if "folder" in model:
+        options["folder"] = model.located(model.text("folder")).absolute()
+    options["keep"] = model.word("keep", ("all", "failed", "none"), "failed")
+    taken = {*templates, *files, *(Path(name).stem for name in templates)}
+    files |= _scripts(model, taken)
+    # A Command finds a program such as ./solve.sh from where it is made.
+    with model.blame(), chdir(model.path.absolute().parent):
+        return Command(
+            model.get("command"),
+            templates=templates
+            if isinstance(model.get("templates"), dict)
+            else [*templates.values()],
+            files=files,
+            read=read,
+            margin=margin,
+            **options,
+        )
+
+
+def check_programs(model: Section) -> None:
+    """Refuse a program that this machine lacks. Only a command that will run needs this."""
+    search = {str(k).upper(): str(v) for k, v in model.get("env", {}).items()}.get("PATH")
+    for order, (program, *_) in enumerate(_programs(model)):
+        if "{{" in program:
+            continue
+        if os.path.basename(program) == program:
+            if shutil.which(program, path=search) is None:
+                beside = f"; write './{program}'" * model.located(program).exists()
+                raise model.error(f"there is no program {program!r} on the PATH{beside}", "command")
+        # A later program may be one that an earlier has built.
+        elif order == 0 and not (path := model.located(program)).exists():
+            supplied = {*_paths(model, "files"), *_paths(model, "templates")}
+            if Path(program).parts[0] not in supplied | {Path(name).stem for name in supplied}:
+                raise model.error(missing(path), "command")
+
+
+def _programs(model: Section) -> list[list[str]]:
+    command = model.get("command")
+    if not isinstance(command, list):
+        return []
+    programs = command if command and isinstance(command[0], list) else [command]
+    return [list(map(str, program)) for program in programs if isinstance(program, list)]
+
+
+def _scripts(model: Section, taken: set[str]) -> dict[str, Path]:
+    """Scripts beside the study that the command names: they must be in the run's folder too."""
+    arguments = [argument for program in _programs(model) for argument in program[1:]]
+    return {
+        Path(name).as_posix(): model.located(name).absolute()
+        for name in arguments
+        if name.lower().endswith(_SCRIPTS)
+        and not (os.path.isabs(name) or {"..", *taken} & {Path(name).as_posix(), *Path(name).parts})
+        and os.path.isfile(model.located(name))
+    }
+
+
+def _paths(model: Section, key: str) -> dict[str, Path]:
+    """Existing paths, by their names in the run's folder."""
+    given = model.get(key, [])
+    if isinstance(given, Mapping):
+        return {name: model.existing(key, path) for name, path in given.items()}
+    paths = [model.existing(key, path) for path in (given if isinstance(given, list) else [given])]
+    if len({path.name for path in paths}) < len(set(paths)):
+        raise model.error("two files have the same name; map other names to them in a table", key)
+    return {path.name: path for path in paths}
+
+
+def _reader(output: Section) -> Any:
+    output.allow(dict.fromkeys([*_READERS, *(key for keys in _READERS.values() for key in keys)]))
+    kinds = [kind for kind in _READERS if kind in output]
+    if len(kinds) != 1:
+        raise output.error("needs exactly one of regex, column (of a table), key (in JSON), python")
+    kind = kinds[0]
+    output.allow([kind, *_READERS[kind]], f"does not go with {kind}")
+    if kind == "python":
+        return load_callable(output, kind)
+    file = output.text("file") if "file" in output else LOG
+    options = {key: output.get(key) for key in _READERS[kind][1:] if key in output}
+    if "pick" in output:
+        options["pick"] = output.text("pick").strip().lower()
+    with output.blame():
+        if kind == "column":
+            return readers.table(file, column=output.get(kind), **options)
+        if kind == "key":
+            return readers.json(file, output.text(kind))
+        if "\b" in (pattern := output.text(kind)):
+            raise output.error(f"put {shown(pattern)} in 'single quotes' to keep its \\b", kind)
+        return readers.regex(file, pattern, **options)

@@ -1,0 +1,182 @@
+"""The [model] of a study file, and the `Problem` that it makes with the inputs."""
+
+import inspect
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from typing import Any
+
+from bayesrel.checks import flag, is_number, listed, number, shown
+from bayesrel.model.calls import check_signature
+from bayesrel.model.problem import Problem
+from bayesrel.studyfile import command
+from bayesrel.studyfile.expression import Expression, parse_expression
+from bayesrel.studyfile.functions import load_callable
+from bayesrel.studyfile.inputs import read_correlation, read_inputs
+from bayesrel.studyfile.margins import Computed, Elsewhere, Formula, Margin
+from bayesrel.studyfile.section import Section
+from bayesrel.studyfile.text import name_among, nearest
+
+_COMMON = ("outputs", "margin", "threshold", "fails", "system")
+_PYTHON = ("python", "vectorized")
+
+
+@dataclass(frozen=True)
+class Model:
+    problem: Problem
+    outputs: tuple[str, ...]
+    margin: Margin | None  # None if g itself gives the margins
+
+    @property
+    def components(self) -> tuple[str, ...] | None:
+        """A system's margins, if the file names them."""
+        return tuple(self.margin) if isinstance(self.margin, dict) else None
+
+
+def read_model(study: Section) -> Model:
+    model = study.table("model")
+    model.allow([*_PYTHON, *command.KEYS, *_COMMON])
+    if "python" in model and "command" in model:
+        raise model.error("give either python or command, not both")
+    for needed, keys in (("python", _PYTHON), ("command", command.KEYS)):
+        for key in keys:
+            if key in model and needed not in model:
+                raise model.error(f"applies only together with model.{needed}", key)
+
+    inputs = read_inputs(study)
+    function = load_callable(model, "python") if "python" in model else None
+    if function is not None and isinstance(inputs, dict):
+        inputs = _as_spelt_by(function, inputs)
+    if isinstance(inputs, dict):
+        names = list(inputs)
+        random = [name for name, law in inputs.items() if not is_number(law)]
+    else:
+        count = inputs if isinstance(inputs, int) else len(inputs)
+        names = random = [f"x{position}" for position in range(1, count + 1)]
+    outputs = _outputs(model, names)
+    margin = _margin(model, names, outputs)
+    with model.blame():
+        vectorized = flag("vectorized", model.scalar("vectorized", False))
+        threshold = number("threshold", model.scalar("threshold", 0.0))
+
+    g: Any = function
+    if function is not None:
+        with model.blame("python"):
+            check_signature(function, names if isinstance(inputs, dict) else None, len(random))
+        if "margin" not in model:  # `outputs` then only names the columns that are told
+            margin = margin if isinstance(margin, dict) else None
+        elif vectorized:
+            raise model.error("a vectorized function must return its margins itself", "margin")
+        elif margin is not None:
+            g = Computed(function, margin, isinstance(inputs, dict))
+    elif "command" in model:
+        g = command.read_command(model, margin)
+        with model.blame("templates" if "templates" in model else "command"):
+            g._check_inputs(names)
+    elif margin is not None and not outputs:
+        given = model.get("margin")
+        text = given if isinstance(given, str) else "; ".join(map(": ".join, given.items()))
+        g, vectorized = Formula(margin, text), True
+    else:
+        g = Elsewhere(margin)
+
+    options = {
+        "threshold": threshold,
+        "fails": model.word("fails", ("below", "above"), "below"),
+        "vectorized": vectorized,
+        "system": _system(model, margin),
+    }
+    with model.blame():
+        problem = Problem(g, inputs, **options)
+    if (correlation := read_correlation(study, random)) is not None:
+        with study.blame("correlation"):
+            problem = Problem(g, inputs, correlation=correlation, **options)
+    return Model(problem, outputs, margin)
+
+
+def _as_spelt_by(function: Any, inputs: dict[str, Any]) -> dict[str, Any]:
+    """Inputs in the letter case of the function's parameters, where no other could be meant."""
+    spare: list[str] = []
+    with suppress(TypeError, ValueError):  # compiled functions may not tell
+        spare = [name for name in inspect.signature(function).parameters if name not in inputs]
+    renamed = {name_among(name, spare) or name: law for name, law in inputs.items()}
+    return renamed if len(renamed) == len(inputs) else inputs
+
+
+def _outputs(model: Section, inputs: Sequence[str]) -> tuple[str, ...]:
+    given = model.get("outputs", [])
+    if isinstance(given, dict) and "command" not in model:
+        raise model.error(
+            'without a command there is nothing to read; list names alone, as in ["stress"]',
+            "outputs",
+        )
+    names = [given] if isinstance(given, str) else given
+    if not isinstance(names, list | dict) or not all(isinstance(n, str) and n for n in names):
+        raise model.error(f"must be a list of names, not {shown(given)}", "outputs")
+    for name in names:
+        if name in inputs:
+            raise model.error(f"{name!r} names both an input and an output; rename one", "outputs")
+    return tuple(dict.fromkeys(names))
+
+
+def _margin(model: Section, inputs: Sequence[str], outputs: Sequence[str]) -> Margin | None:
+    """Without an expression, each output is a margin as it stands."""
+    if "margin" not in model:
+        if outputs and "system" in model:
+            return {name: Expression((name,)) for name in outputs}
+        if len(outputs) > 1:
+            raise model.error(
+                f"this key is missing; say how {listed(outputs)} make a margin, or combine them "
+                "with system",
+                "margin",
+            )
+        return Expression((outputs[0],)) if outputs else None
+
+    def parsed(section: Section, key: str) -> Expression:
+        text = section.values[key] if key in section.values else section.get(key)
+        with section.blame(key):
+            if not isinstance(text, str):
+                raise TypeError(f'must be text such as "strength - stress", not {shown(text)}')
+            try:
+                return parse_expression(text, [*inputs, *outputs])
+            except ValueError as error:
+                unlisted = "neither" in str(error) and not outputs and "did you" not in str(error)
+                hint = '. List the outputs too, as in outputs = ["stress"]' * unlisted
+                raise ValueError(f"{error}{hint}") from None
+
+    if not isinstance(model.get("margin"), dict):
+        return parsed(model, "margin")
+    margins = model.table("margin")
+    if not margins.values:
+        raise margins.error("needs a margin, such as yielding = 'strength - stress'")
+    for key in ("system", "fails"):
+        if key in margins and margins.get(key) in ("series", "parallel", "below", "above"):
+            raise margins.error("belongs under [model], above this table", key)
+    return {name: parsed(margins, name) for name in margins.values}
+
+
+def _system(model: Section, margin: Margin | None) -> Any:
+    if "system" not in model:
+        if isinstance(margin, dict):
+            raise model.error(
+                'this key is missing; several margins combine in "series" (one failure is '
+                'enough), in "parallel" (all must fail), or as a list of cut sets',
+                "system",
+            )
+        return None
+    if isinstance(margin, Expression):
+        raise model.error("a system needs its margins by name, in a table [model.margin]", "system")
+    cuts = model.get("system")
+    if isinstance(cuts, str):
+        return model.word("system", ("series", "parallel"))
+    if margin is None or not (isinstance(cuts, list) and all(isinstance(c, list) for c in cuts)):
+        return cuts
+    names = list(margin)
+
+    def member(part: Any) -> str:
+        name = name_among(part, names) if isinstance(part, str) else None
+        if name is None:
+            raise model.error(f"{part!r} is not a margin{nearest(str(part), names)}", "system")
+        return name
+
+    return [[member(part) for part in cut] for cut in cuts]

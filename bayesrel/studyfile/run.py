@@ -1,0 +1,99 @@
+"""The [run] of a study file: the method, its options, and where the model runs."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import fields
+from typing import Any, get_args
+
+from bayesrel.checks import flag, whole
+from bayesrel.evaluation.dispatch import MOST_WORKERS
+from bayesrel.evaluation.settings import checked
+from bayesrel.methods.protocol import OnError
+from bayesrel.methods.registry import DEFAULT, METHODS, options_class
+from bayesrel.model.problem import Problem
+from bayesrel.studyfile.functions import REFERENCE, load
+from bayesrel.studyfile.section import Section
+from bayesrel.studyfile.text import folded
+
+_KEYS = ("method", "seed", "on_error", "workers", "scheduler", "store")
+# These and a method's own options may also stand in that method's table, such as [run.sus].
+_PER_METHOD = ("budget", "surrogate", "batch_size")
+_CONNECT_SECONDS = 15
+
+
+class RunSection:
+    def __init__(self, section: Section, problem: Problem) -> None:
+        self._section, self._problem = section, problem
+        self.method = section.word("method", METHODS, DEFAULT)
+        keys = [*_KEYS, *_PER_METHOD, *_option_names(self.method), *METHODS]
+        for key in map(folded, section.values):
+            if key not in keys and (users := [m for m in METHODS if key in _option_names(m)]):
+                message = f"is an option of {', '.join(users)}, but the method is {self.method}"
+                raise section.error(message, key)
+        section.allow(keys)
+        with section.blame("workers"):
+            self.workers = whole("workers", section.scalar("workers", 1), 1, MOST_WORKERS)
+        self.scheduler = section.text("scheduler") if "scheduler" in section else None
+        for name in dict.fromkeys([self.method, *(name for name in METHODS if name in section)]):
+            self.arguments(name)
+
+    def arguments(self, name: str | None = None) -> dict[str, Any]:
+        """What `estimate` and `Study` take for this method, all checked."""
+        name = name or self.method
+        run, own = self._section, self._section.table(name)
+        own.allow([*_option_names(name), *_PER_METHOD], f"not an option of {name}")
+
+        def home(key: str) -> Section:
+            inherited = name == self.method or key == "budget"
+            return run if key in run and key not in own and inherited else own
+
+        options = {
+            option.name: _option(home(option.name), option.name)
+            for option in fields(options_class(name))  # type: ignore[arg-type]
+            if option.init and option.name in home(option.name)
+        }
+        arguments = {key: home(key).scalar(key) for key in _PER_METHOD}
+        arguments["seed"] = run.scalar("seed")
+        arguments["on_error"] = run.word("on_error", get_args(OnError), "bound")
+        with (own if own.values else run).blame():
+            if arguments["surrogate"] is not None:
+                flag("surrogate", arguments["surrogate"])
+            arguments["method"] = options_class(name)(**options)
+        with run.blame():
+            checked(self._problem, **arguments)
+        return arguments
+
+    @contextmanager
+    def executor(self) -> Iterator[Any]:
+        """A client of the Dask scheduler, if the study names one."""
+        if self.scheduler is None:
+            yield None
+            return
+        try:
+            from distributed import Client
+        except ImportError:
+            message = "this needs Dask, which 'pip install distributed' installs"
+            raise self._section.error(message, "scheduler") from None
+        if self.scheduler.lower().endswith(".json"):
+            where = {"scheduler_file": str(self._section.existing("scheduler", self.scheduler))}
+        else:
+            where = {"address": self.scheduler}
+        try:
+            with self._section.blame("scheduler"):
+                client = Client(**where, timeout=_CONNECT_SECONDS, set_as_default=False)
+        except OSError as error:
+            raise OSError(f"no Dask scheduler answers at {self.scheduler}: {error}") from None
+        with client:
+            yield client
+
+
+def _option_names(method: str) -> list[str]:
+    return [option.name for option in fields(options_class(method)) if option.init]  # type: ignore[arg-type]
+
+
+def _option(section: Section, key: str) -> Any:
+    """A number, a list, a word in any letter case, or what "file.py:name" names."""
+    value = section.scalar(key)
+    if not isinstance(value, str):
+        return value
+    return load(section, key) if REFERENCE.fullmatch(value) else folded(value)

@@ -1,0 +1,30 @@
+"""A whole study file, read and checked before anything runs."""
+
+from pathlib import Path
+from typing import Any
+
+from bayesrel.evaluation.study import Study
+from bayesrel.studyfile.command import check_programs
+from bayesrel.studyfile.document import read_document, required_store, store_of
+from bayesrel.studyfile.model import read_model
+from bayesrel.studyfile.run import RunSection
+
+
+class StudyFile:
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        self.document, self.text = read_document(path)
+        self.model = read_model(self.document)
+        self.problem = self.model.problem
+        self.run = RunSection(self.document.table("run"), self.problem)
+        self.store = store_of(self.document)
+
+    def check_programs(self) -> None:
+        """Unless the solver is to run on a cluster, it must be on this machine."""
+        if self.run.scheduler is None:
+            check_programs(self.document.table("model"))
+
+    def study(self, arguments: dict[str, Any] | None = None) -> Study:
+        """The study for ask and tell, with the file's own settings unless others are given."""
+        arguments = arguments or self.run.arguments()
+        return Study(self.problem, store=required_store(self.document), **arguments)

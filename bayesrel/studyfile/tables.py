@@ -1,0 +1,161 @@
+"""CSV as spreadsheets save it, and CSV that spreadsheets can open safely."""
+
+import csv
+import io
+import re
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from decimal import Decimal
+from itertools import islice
+from pathlib import Path
+
+from bayesrel.checks import listed
+from bayesrel.studyfile.numbers import column_values, marks_shown, readings
+from bayesrel.studyfile.text import InputError, folded, read_text
+
+MOST_MEGABYTES = 500
+MOST_TITLE_ROWS = 100
+_DELIMITERS = ",;\t| "
+_FORMULA = re.compile(r"'*[\s\x00-\x1f]*[=+\-@＝＋－＠]|'*[\t\r\n]")
+_UNIT = re.compile(r"\s*(\[[^\]]*\]|\([^)]*\))$")
+_TOTAL = re.compile(r"(grand |sub)?(totals?|sum|summe|mean|average|gesamt)\W*")
+
+
+@dataclass(frozen=True)
+class Table:
+    """The rows under the header. `columns` has the position of each wanted name that is there."""
+
+    path: Path
+    delimiter: str
+    header: list[str]
+    columns: dict[str, int]
+    lines: list[int]
+    rows: list[list[str]]
+
+    def texts(self, name: str) -> list[str]:
+        """A column's cells, which are empty if there is no such column."""
+        if name not in self.columns:
+            return [""] * len(self.rows)
+        return [unescaped(row[self.columns[name]]) for row in self.rows]
+
+    def numbers(self, names: Iterable[str]) -> dict[str, list[Decimal | None]]:
+        """Columns with the digits as written, and None where a cell is not a number."""
+        texts = {name: self.texts(name) for name in names}
+        cells = {name: [readings(text) for text in column] for name, column in texts.items()}
+        marks = set().union(*map(marks_shown, cells.values()))
+        numbers: dict[str, list[Decimal | None]] = {name: [] for name in texts}
+        for name, column in numbers.items():
+            try:
+                for value in column_values(texts[name], cells[name], marks, self.delimiter):
+                    column.append(value)
+            except ValueError as error:
+                raise self.error(len(column), name, str(error)) from None
+        return numbers
+
+    def require(self, names: Iterable[str]) -> None:
+        if absent := [name for name in names if name not in self.columns]:
+            raise InputError(
+                f"{self.path}: there is no column {listed(absent)}; the columns are "
+                f"{listed(filter(None, self.header), most=30)}"
+            )
+
+    def error(self, row: int, name: str, message: str) -> InputError:
+        return InputError(f"{self.path}, line {self.lines[row]}, column {name!r}: {message}")
+
+
+def read_table(path: Path, names: Collection[str], aliases: Mapping[str, str] = {}) -> Table:
+    """The table whose header holds most of these names. `aliases` are other words for them."""
+    text = read_text(path, MOST_MEGABYTES)
+    spellings = _Spellings(names, aliases)
+    best, start, delimiter, header = 0, 0, ",", [""]
+    for candidate in _DELIMITERS:
+        for line, cells in islice(_records(text, candidate, path, strict=False), MOST_TITLE_ROWS):
+            found = len({spellings.name_of(cell) for cell in cells} - {None})
+            if found > best or (found == best and candidate == delimiter and found < 2):
+                best, start, delimiter, header = found, line, candidate, cells
+    if not best:
+        raise InputError(f"{path}: no row names the columns; expected {listed(names)}")
+
+    columns = _positions(header, spellings, f"{path}, line {start}")
+    lines, rows = [], []
+    for line, cells in _records(text, delimiter, path, strict=True, start=start):
+        if line == start or cells == header or not any(cells) or cells[0].startswith("# "):
+            continue
+        where = f"{path}, line {line}"
+        # A first column without a name is an index, as pandas and R write one.
+        if any(cell and (i >= len(header) or not header[i]) for i, cell in enumerate(cells) if i):
+            mend = "; with decimal commas, set the columns apart by semicolons"
+            raise InputError(f"{where}: more cells than the header has{mend * (delimiter == ',')}")
+        if _TOTAL.fullmatch(folded(next(filter(None, cells)))):
+            raise InputError(f"{where}: this is a row of totals, not a run; delete it")
+        if len(cells) < len(header) and delimiter == " ":
+            raise InputError(f"{where}: a cell is missing; set the columns apart by commas")
+        if line > start + 1 or any(map(readings, cells)):  # or else it is a row of units
+            lines.append(line)
+            rows.append(cells + [""] * (len(header) - len(cells)))
+    return Table(path, delimiter, header, columns, lines, rows)
+
+
+def csv_text(rows: Iterable[Sequence[str | float | None]]) -> str:
+    """Numbers with all their digits, and text that no spreadsheet takes for a formula."""
+    out = io.StringIO()
+    csv.writer(out, lineterminator="\n").writerows(
+        [escaped(cell) if isinstance(cell, str) else cell for cell in row] for row in rows
+    )
+    return out.getvalue()
+
+
+def escaped(text: str) -> str:
+    text = text.replace("\r\n", "\n").replace("\r", "\n").replace("\0", "")
+    return f"'{text}" if _FORMULA.match(text) else text
+
+
+def unescaped(text: str) -> str:
+    return text[1:] if text.startswith("'") and _FORMULA.match(text) else text
+
+
+class _Spellings:
+    def __init__(self, names: Collection[str], aliases: Mapping[str, str]) -> None:
+        self.exact = set(names)
+        self.loose: dict[str, str | None] = {}
+        for name in names:  # of two names that differ in case alone, each must be exact
+            self.loose[folded(name)] = None if folded(name) in self.loose else name
+        self.loose = {**aliases, **self.loose}
+
+    def name_of(self, cell: str) -> str | None:
+        cell = unescaped(cell)
+        for word in (cell, _UNIT.sub("", cell.lstrip("#% ")[:200])):
+            if name := word if word in self.exact else self.loose.get(folded(word)):
+                return name
+        return None
+
+
+def _positions(header: list[str], spellings: _Spellings, where: str) -> dict[str, int]:
+    columns: dict[str, int] = {}
+    for position, cell in enumerate(header):
+        if (name := spellings.name_of(cell)) in columns:
+            raise InputError(
+                f"{where}: the columns {header[columns[name]]!r} and {cell!r} could both be "
+                f"{name!r}; rename or delete one"
+            )
+        if name:
+            columns[name] = position
+    return columns
+
+
+def _records(
+    text: str, delimiter: str, path: Path, *, strict: bool, start: int = 1
+) -> Iterator[tuple[int, list[str]]]:
+    """Each record's first line and its trimmed cells, from line `start` on."""
+    lines = islice(io.StringIO(text if strict else text[: 2**20]), start - 1, None)
+    if delimiter == " ":
+        lines = islice((line.strip() + "\n" for line in lines), None)
+    reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True, strict=strict)
+    line = start
+    try:
+        for cells in reader:
+            yield line, [cell.strip() for cell in cells]
+            line = start + reader.line_num
+    except csv.Error as error:
+        if strict:
+            raise InputError(f"{path}, line {line}: {error}; check its quotation marks") from None
