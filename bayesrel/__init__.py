@@ -18,6 +18,8 @@ _HOMES = {
     "estimate": "evaluation.driver",
     "Study": "evaluation.study",
     "Command": "solvers.command",
+    "SolverError": "solvers.errors",
+    "StoreError": "evaluation.database",
     "Result": "results.result",
     "compare": "comparison",
     "MonteCarlo": "methods.mc",

@@ -1,7 +1,5 @@
 """Hyperparameters by restricted maximum likelihood, through BoTorch's optimiser."""
 
-import warnings
-from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -30,11 +28,13 @@ class Model:
 
 def fit(model: Model, points: Floats, values: Floats, iterations: int = 30) -> Model:
     """Improve the model's parameters from where they stand. There is no randomness in it."""
+    from surrogates.optimiser import minimise
+
     kernel, warp = model.kernel, model.warp
     size = len(kernel.parameters)
     start, (low, high) = kernel.parameters, kernel.limits()
     if warp.limits:
-        start = np.append(start, _best_log_scale(model, points, values))
+        start = np.append(start, best_log_scale(model, points, values)[0])
         low, high = np.append(low, warp.limits[0]), np.append(high, warp.limits[1])
 
     def objective(parameters: Floats) -> tuple[float, Floats]:
@@ -42,7 +42,7 @@ def fit(model: Model, points: Floats, values: Floats, iterations: int = 30) -> M
         loss, gradient = restricted_loss(kernel.at(parameters[:size]), points, warped)
         return loss, gradient[: len(parameters)]
 
-    best, loss = _minimise(objective, np.clip(start, low, high), low, high, iterations)
+    best, loss = minimise(objective, np.clip(start, low, high), low, high, iterations)
     return Model(kernel.at(best[:size]), warp, float(best[-1]) if warp.limits else None, loss)
 
 
@@ -73,9 +73,11 @@ def _misfit(weights: Floats, values: Floats) -> float:
     return max(float(weights @ values), 0.0) + 1e-14 * float(values @ values) + 1e-200
 
 
-def _best_log_scale(model: Model, points: Floats, values: Floats) -> float:
-    """Where to start the warp's parameter: its likelihood has several peaks."""
-    assert model.warp.limits is not None
+def best_log_scale(model: Model, points: Floats, values: Floats) -> tuple[float, float]:
+    """The warp's best parameter on a grid, and its loss up to a term that is the kernel's.
+
+    The likelihood has several peaks in this parameter, so a fit starts from the highest.
+    """
     precision, _ = kriging_precision(model.kernel.gram(points)[0])
 
     def loss(log_scale: float) -> float:
@@ -83,41 +85,7 @@ def _best_log_scale(model: Model, points: Floats, values: Floats) -> float:
         misfit = _misfit(precision @ warped.values, warped.values)
         return float(0.5 * len(values) * np.log(misfit) - warped.log_jacobian)
 
-    grid = np.linspace(*model.warp.limits, 17).tolist()
-    return float(min(grid if model.log_scale is None else [model.log_scale, *grid], key=loss))
-
-
-def _minimise(
-    objective: Callable[[Floats], tuple[float, Floats]],
-    start: Floats,
-    low: Floats,
-    high: Floats,
-    iterations: int,
-) -> tuple[Floats, float]:
-    """The best point that L-BFGS-B meets, even if its line search ends badly."""
-    best, least = start, np.inf
-    # BoTorch adds warning filters, both on import and on every call.
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")
-        import torch
-        from botorch.optim.core import scipy_minimize
-
-        state = torch.tensor(start)
-
-        def closure() -> tuple[torch.Tensor, list[torch.Tensor]]:
-            nonlocal best, least
-            parameters = state.numpy().copy()
-            loss, gradient = objective(parameters)
-            if loss < least:
-                best, least = parameters, loss
-            return torch.from_numpy(np.array(loss)), [torch.from_numpy(gradient)]
-
-        if len(start) == 0:
-            return start, objective(start)[0]
-        scipy_minimize(
-            closure,
-            {"state": state},
-            {"state": (torch.tensor(low), torch.tensor(high))},  # type: ignore[dict-item]
-            options={"maxiter": iterations, "maxls": 8, "gtol": 0.05, "ftol": 2e-5},
-        )
-    return best, float(least)
+    grid = np.linspace(*model.warp.limits, 17).tolist() if model.warp.limits else [0.0]
+    grid += [] if model.log_scale is None else [model.log_scale]
+    least, log_scale = min((loss(log_scale), log_scale) for log_scale in grid)
+    return log_scale, least

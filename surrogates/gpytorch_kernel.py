@@ -40,11 +40,12 @@ class GPyTorchKernel(Kernel):
 
     @classmethod
     def matern(cls, dimension: int, typical: float) -> Self:
-        """Matern 5/2 with one length per input, within a factor e^6 of the typical one."""
+        """Matern 5/2 with one length per input, and a weak prior about the typical one."""
         length = torch.tensor(typical, dtype=torch.float64)
         module = gpytorch.kernels.MaternKernel(
             nu=2.5,
             ard_num_dims=dimension,
+            lengthscale_prior=gpytorch.priors.LogNormalPrior(length.log(), 1.5),
             lengthscale_constraint=gpytorch.constraints.Interval(typical / 400, typical * 400),
         ).double()
         module.lengthscale = length

@@ -179,6 +179,8 @@ class Trend(Kernel):
 
     def _features(self, points: Floats) -> Floats:
         sds = np.exp(self.parameters / 2)
+        if len(sds) == 1:
+            return np.asarray(sds * points)
         return np.hstack([sd * term for sd, term in zip(sds, self._terms(points), strict=True)])
 
     def __call__(self, a: Floats, b: Floats) -> Floats:

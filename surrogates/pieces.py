@@ -6,7 +6,7 @@ from typing import Literal
 import numpy as np
 from scipy.special import log_ndtr
 
-from surrogates.arrays import Floats, Mask, cholesky, invert_lower
+from surrogates.arrays import Floats, Mask, cholesky, invert_lower, squared_distances
 from surrogates.calibration import Calibrated
 from surrogates.classifier import classify
 from surrogates.kernels import Matern, Sum, Trend
@@ -37,9 +37,10 @@ class Pieces:
     def __init__(self, dimension: int, first: Mask) -> None:
         self.first = first
         self._selectors = [Selector(dimension, warps=(IDENTITY,)) for _ in range(2)]
+        self._fitted: dict[Selector, tuple[object, ...]] = {}  # the rows of each one's last fit
 
-    def update(self, points: Floats, values: Floats, challengers: int) -> Piecewise:
-        """Place the observations that came since the last call, refit, and join the pieces."""
+    def update(self, points: Floats, values: Floats, challengers: int) -> Piecewise | None:
+        """Place the observations that came since the last call, refit, and join the pieces if they fit."""
         dimension = points.shape[1]
         if len(points) > len(self.first):
             self.first = self._sort(points, values)
@@ -67,10 +68,11 @@ class Pieces:
         )
         costs = {side: -float(log_ndtr(side * np.clip(below, -5, 5)).sum()) for side in (1, -1)}
         side = min(costs, key=costs.__getitem__)
-        if costs[side] > 5.0:
+        if costs[side] > 8.0:  # neither the lesser nor the greater piece is always the one seen
+            if not _jumps(points, values, self.first, pieces):
+                return None
             gate = classify(points, self.first)
-            if gate.cost + 5.0 < costs[side]:
-                return Piecewise("jump", (*pieces, gate), cost + gate.cost + 5.0, checks, smooth)
+            return Piecewise("jump", (*pieces, gate), cost + gate.cost + 5.0, checks, smooth)
         bounded = tuple(
             _bounded(piece, points[~own], values[~own], side)
             for piece, own in zip(pieces, (self.first, ~self.first), strict=True)
@@ -81,7 +83,9 @@ class Pieces:
 
     def _fit(self, points: Floats, values: Floats, challengers: int) -> None:
         for selector, own in zip(self._selectors, (self.first, ~self.first), strict=True):
-            selector.update(points[own], values[own], challengers)
+            if challengers or not np.array_equal(own.nonzero(), self._fitted.get(selector, ())):
+                selector.update(points[own], values[own], challengers)
+                self._fitted[selector] = own.nonzero()
 
     def _posteriors(self, points: Floats, values: Floats) -> list[Posterior]:
         return [
@@ -103,6 +107,16 @@ class Pieces:
         if not _both_large(first, points.shape[1]):
             first[: len(self.first)] = self.first
         return np.asarray(first)
+
+
+def _jumps(points: Floats, values: Floats, first: Mask, pieces: list[Calibrated]) -> bool:
+    """Whether the output changes between the pieces far faster than it does within them."""
+    gaps = np.sqrt(squared_distances(points[first], points[~first])) + 1e-9
+    slopes = np.abs(values[first][:, None] - values[~first]) / gaps
+    one, other = np.unravel_index(slopes.argmax(), slopes.shape)
+    ends = np.array([points[first][one], points[~first][other]])
+    within = max(np.linalg.norm(p.posterior.gradient(ends), axis=1).max() for p in pieces)
+    return bool(slopes.max() > 2.5 * within)
 
 
 def _both_large(first: Mask, dimension: int) -> bool:

@@ -7,7 +7,7 @@ import numpy as np
 
 from surrogates.arrays import Floats
 from surrogates.calibration import local_gain
-from surrogates.fit import Model, fit
+from surrogates.fit import Model, best_log_scale, fit
 from surrogates.kernels import Kernel, Matern, Nugget, Ridge, Stationary, Sum, Trend
 from surrogates.warps import IDENTITY, WARPS, Warp
 
@@ -42,6 +42,10 @@ class Form:
             shape = 3.0 + 1.5 * (span * self.rank - self.rank * (self.rank - 1) / 2)
         return shape + 2.5 * (self.warp is not IDENTITY) + 2.0 * (2.5 - self.smoothness)
 
+    def fewest_points(self, span: int) -> int:
+        """A ridge can be turned to fit any handful of points."""
+        return 0 if self.rank is None else 14 + 2 * span * self.rank
+
     def __str__(self) -> str:
         words = f"Matern {int(2 * self.smoothness)}/2 on the margin {self.warp.name}"
         if self.rank is not None:
@@ -71,7 +75,7 @@ class Selector:
         if not self.form.warp.suits(values):
             self.form = replace(self.form, warp=IDENTITY)
             self.model = Model(self.model.kernel)
-        self.model = fit(self.model, points, values, iterations=15)
+        self.model = fit(self.model, points, values, iterations=10)
         self.cost = self._cost(self.form, self.model, points, values)
         queue = []
         if frame is not None and frame.shape != self._frame.shape:
@@ -95,7 +99,9 @@ class Selector:
         return [*self.form.neighbours(self.warps, self._ranks()), self.form]
 
     def _challenge(self, form: Form, points: Floats, values: Floats) -> None:
-        if not form.warp.suits(values):
+        if len(points) < form.fewest_points(self._frame.shape[1]):
+            return
+        if not form.warp.suits(values) or self._hopeless(form.warp, points, values):
             return
         if self._own_kernel:
             kernel = self.model.kernel
@@ -105,13 +111,20 @@ class Selector:
             kernel = self._kernel(form, self._stationary)
         else:
             kernel = self._kernel(form, None)
-        rival = fit(Model(kernel, form.warp), points, values, 60 if form.rank else 25)
+        rival = fit(Model(kernel, form.warp), points, values, 40 if form.rank else 20)
         cost = self._cost(form, rival, points, values)
         if cost < self.cost:
             self.form, self.model, self.cost = form, rival, cost
 
+    def _hopeless(self, warp: Warp, points: Floats, values: Floats) -> bool:
+        """Whether a warp is so far behind under the present kernel that no refit could help."""
+        if warp is self.form.warp:
+            return False
+        rival = best_log_scale(Model(self.model.kernel, warp), points, values)[1]
+        return rival > best_log_scale(self.model, points, values)[1] + 5 + 0.5 * len(values)
+
     def _cost(self, form: Form, model: Model, points: Floats, values: Floats) -> float:
-        # Noise is the same everywhere. Errors that are not come from a jump, which noise would blur.
+        # Noise is alike everywhere. Uneven errors come from a jump, which noise would blur.
         uneven = local_gain(model.given(points, values)) if model.kernel.noise else 0.0
         return model.loss + form.toll(self.dimension, self._frame.shape[1]) + 3 * uneven
 

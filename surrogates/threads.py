@@ -1,6 +1,5 @@
 """One thread for small matrices, which more threads only slow down."""
 
-import warnings
 from contextlib import AbstractContextManager
 from functools import cache
 from importlib import import_module
@@ -11,9 +10,7 @@ from threadpoolctl import ThreadpoolController
 @cache
 def _controller() -> ThreadpoolController:
     # The controller sees only libraries that are already loaded.
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")
-        import_module("botorch.optim.core")
+    import_module("surrogates.optimiser")
     return ThreadpoolController()
 
 

@@ -13,6 +13,8 @@ from surrogates.arrays import cholesky
 
 Z95 = 1.96
 BLOCK = 20_000
+# The posterior takes its hyperparameters as known, and so its interval is somewhat too short.
+STRETCH = 1.25
 
 
 @dataclass(frozen=True)
@@ -43,7 +45,11 @@ def cov_of(probability: float, interval: tuple[float, float]) -> float:
 
 
 def path_interval(
-    surrogate: LearnedMargin, sample: Sample, rng: np.random.Generator, size: int, caution: float
+    surrogate: LearnedMargin,
+    sample: Sample,
+    rng: np.random.Generator,
+    size: int,
+    caution: float = 1.0,
 ) -> tuple[float, float]:
     """The 2.5% and 97.5% points of the probability over paths drawn from the posterior.
 
@@ -68,9 +74,10 @@ def path_interval(
     failing = surrogate.failure.chance(surrogate.below(np.stack(paths, axis=-1)))
     shifts = (failing - sample.failing[drawn]) @ (sample.weights[drawn] * factors)
     low, high = np.quantile(shifts, [0.025, 0.975])
-    return max(probability + min(float(low), 0.0), 0.0), min(
-        probability + max(float(high), 0.0), 1.0
-    )
+    if probability == 0:
+        return 0.0, min(max(float(high), 0.0), 1.0)
+    factors = np.clip(1 + np.array([low, high]) / probability, [0, 1], [1, 1e100]) ** STRETCH
+    return probability * float(factors[0]), min(probability * float(factors[1]), 1.0)
 
 
 def assess(
@@ -83,6 +90,10 @@ def assess(
     """Integrate the surrogate until sampling error is small beside `tolerance`."""
     sample = follow(surrogate, follow(surrogate, earlier, 4000, rng), 12_000, rng)
     low, high = path_interval(surrogate, sample, rng, 400, caution)
+    # Where doubt is large, few of the paths' points fall inside the predicted failure region.
+    low = min(
+        low, max(sample.probability - 2 * sample.weights @ (sample.doubt * sample.failing), 0)
+    )
     density = replace(sample.density, wide_share=0.15)
     probability, cov, points, mass = _integrate(surrogate, density, tolerance / 7, rng)
     if probability == 0 or sample.probability == 0:

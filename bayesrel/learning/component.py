@@ -34,6 +34,11 @@ class Component:
     leave_one_out: tuple[Floats, Floats, Floats]
     joint: str | None = None
 
+    @property
+    def rough(self) -> bool:
+        """Whether the margin has shown a kink or a jump."""
+        return self.joint is not None or self.processes[0].squared_errors is not None
+
     def failure(self, column: int) -> Event:
         """The component's failure, if its processes are numbered from `column` on."""
         first, second = Below(column), Below(column + 1)
@@ -66,7 +71,7 @@ class PlainLearner:
     forecast_error = 1.0
 
     def __init__(self, kernel: Kernel) -> None:
-        self._model = Model(kernel)
+        self._model = self._first = Model(kernel)
 
     def score(self, points: Floats, margins: Floats) -> None:
         """It takes its own variance on trust."""
@@ -76,7 +81,10 @@ class PlainLearner:
     ) -> Component:
         values, unit = standardise(margins)
         rows = telling_rows(values, MOST_FITTED)
-        self._model = fit(self._model, points[rows], values[rows])
+        # A warm start can keep a poor optimum from the first few points for ever.
+        starts = [self._model, self._first] if len(points) % 4 == 0 else [self._model]
+        fits = [fit(start, points[rows], values[rows]) for start in starts]
+        self._model = min(fits, key=lambda model: model.loss)
         posterior = self._model.given(points, values)
         checks = (values, *posterior.leave_one_out())
         words = "one Gaussian process on the margin as it is"
@@ -136,7 +144,8 @@ class ComponentLearner:
         self, points: Floats, values: Floats, challengers: int, frame: Floats | None = None
     ) -> None:
         # With many observations one more hardly moves the hyperparameters.
-        if len(points) > 1.02 * self._fitted or challengers == REVIEW:
+        surprised = bool(self._errors) and self._errors[-1] > 3
+        if len(points) > (1.01 if surprised else 1.04) * self._fitted or challengers == REVIEW:
             self._fitted = len(points)
             rows = telling_rows(values, MOST_FITTED)
             challengers = min(challengers, 4) if len(rows) == MOST_FITTED else challengers
@@ -148,7 +157,9 @@ class ComponentLearner:
         """Two pieces, for as long as their evidence beats that of one smooth model."""
         if not self._may_split or not 16 <= len(points) <= MOST_FITTED:
             return None
-        best = self._pieces.update(points, values, 1) if self._pieces else None
+        best = (
+            self._pieces.update(points, values, int(len(points) % 3 == 0)) if self._pieces else None
+        )
         if len(points) >= 1.15 * self._split + 2 and (best or self._is_rough()):
             self._split = len(points)
             self._fitted = 0
@@ -157,7 +168,7 @@ class ComponentLearner:
             if first is not None and not (self._pieces and _same(first, self._pieces.first)):
                 pieces = Pieces(points.shape[1], first)
                 rival = pieces.update(points, values, 0)
-                if best is None or rival.cost < best.cost:
+                if rival and (best is None or rival.cost < best.cost):
                     self._pieces, best = pieces, rival
             if best is None or best.cost > self._whole.cost:
                 best = None

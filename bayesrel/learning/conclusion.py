@@ -21,8 +21,8 @@ def conclude(
     tolerance: float,
 ) -> tuple[Estimate, Assessment]:
     """The surrogate's estimate, with an interval that allows for what has not been checked."""
-    # Hyperparameters and the model's form are uncertain too, the more so the fewer the data.
-    caution = 1.5 if converged else 2.0
+    # Until a run has converged, the very form of its model is in doubt.
+    caution = 1.0 if converged else 1.25
     surrogate = replace(surrogate, crashes_fail=task.on_error != "safe")
     found = assess(surrogate, sample, task.rng, tolerance, caution)
     probability, (low, high) = found.probability, found.interval

@@ -18,30 +18,28 @@ class Sphere:
     def __init__(self, radius: float, frame: Floats, rng: np.random.Generator) -> None:
         self.radius, self.frame, self.rng = radius, frame, rng
 
-    def open_niches(self, surrogate: LearnedMargin) -> Floats:
-        """The bottoms (m, d) of valleys that no evaluation has visited, the lowest first."""
-        bottoms = self._descend(surrogate.smooth)
+    def niches(self, surrogate: LearnedMargin) -> tuple[Floats, int]:
+        """The bottoms (m, d) of unvisited valleys, the lowest first, and how many valleys fail."""
+        bottoms = np.empty((0, len(self.frame)))
+        for bottom in self._descend(surrogate.smooth):
+            if not self._shares_valley(bottom, bottoms, surrogate.smooth):
+                bottoms = np.vstack([bottoms, bottom])
+        failing = surrogate.smooth(bottoms) <= 0
+        gaps = self._gaps(bottoms, surrogate.points) / (REACH * self.radius)
         # Where failure is predicted, only a failure that was seen bears the surrogate out.
-        gaps = np.where(
-            surrogate.smooth(bottoms) <= 0,
-            self._gaps(bottoms, surrogate.points[surrogate.failed]),
-            self._gaps(bottoms, surrogate.points),
-        )
-        fresh = self._gaps(bottoms, surrogate.points) > 0.2 * REACH * self.radius
-        bottoms = bottoms[(gaps > REACH * self.radius) & fresh & (surrogate.runs(bottoms) > 0.5)]
-        niches = bottoms[:0]
-        for bottom in bottoms:
-            if not self._shares_valley(bottom, niches, surrogate.smooth):
-                niches = np.vstack([niches, bottom])
-        return niches
+        unseen = self._gaps(bottoms, surrogate.points[surrogate.failed]) > REACH * self.radius
+        unvisited = (gaps > 1) | (failing & unseen & (gaps > 0.2))
+        return bottoms[unvisited & (surrogate.runs(bottoms) > 0.5)], int(failing.sum())
 
-    def least_known(self, surrogate: LearnedMargin, taken: Floats) -> Floats:
-        """The spot (1, d) where the surrogate knows least; (0, d) if all have been visited."""
-        spots = self._project(self.rng.standard_normal((400, len(self.frame))))
-        gaps = self._gaps(spots, np.vstack([surrogate.points, taken]))
-        sd = surrogate.predict(spots)[1]
-        best = np.argmax(gaps * (sd / sd.max(axis=0)).mean(axis=1) * surrogate.runs(spots))
-        return spots[[best]][gaps[[best]] > 1.4 * REACH * self.radius]
+    def blind_spot(self, surrogate: LearnedMargin, taken: Floats) -> Floats:
+        """The spot (1, d) farthest from all evaluations; (0, d) if none is far."""
+        draws = self.rng.standard_normal((500, len(self.frame)))
+        spots = self._project(draws)
+        gaps = self._gaps(spots, np.vstack([surrogate.points, taken])) * surrogate.runs(spots)
+        # Off the frame the inputs keep their usual scatter, which tests that they do not matter.
+        spots += draws - draws @ self.frame @ self.frame.T
+        best = [np.argmax(gaps)]
+        return spots[best][gaps[best] > 1.5 * REACH * self.radius]
 
     def _project(self, points: Floats) -> Floats:
         inside = points @ self.frame
@@ -56,9 +54,9 @@ class Sphere:
     def _descend(self, height: Callable[[Floats], Floats]) -> Floats:
         """Local minima from many starts at once, by steps against the slope that adapt."""
         rank = self.frame.shape[1]
-        points = self._project(self.rng.standard_normal((12 * rank, len(self.frame))))
+        points = self._project(self.rng.standard_normal((12 + 4 * rank, len(self.frame))))
         heights, steps = height(points), np.full((len(points), 1), 0.2 * self.radius)
-        for _ in range(8 + 4 * rank):
+        for _ in range(6 + 3 * rank):
             nudged = (points[:, None] + 0.02 * self.frame.T).reshape(-1, len(self.frame))
             slope = (height(nudged).reshape(-1, rank) - heights[:, None]) @ self.frame.T
             slope -= points * (slope * points).sum(axis=1, keepdims=True) / self.radius**2

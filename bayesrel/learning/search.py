@@ -1,6 +1,7 @@
 """The loop of niching BSS: refine the limit state, and look for modes that it has missed."""
 
 import numpy as np
+from scipy.spatial.distance import cdist
 
 from bayesrel.arrays import Floats
 from bayesrel.learning.assessment import path_interval
@@ -18,7 +19,9 @@ ROUGH = 0.3
 MINOR_MODE = 0.02
 # Evaluations on the limit state that must bear out a model which already seems good enough.
 CONFIRMATIONS = 3
-BLIND_SPOTS = 4
+# Blind spots to visit for each direction: few while g seems one smooth sheet, more once it has
+# shown a kink, and many once it has shown a second mode, because then it may well hide a third.
+SMOOTH, KINKED, MULTIMODAL = 1.5, 3.0, 7.0
 
 
 class Search:
@@ -34,6 +37,7 @@ class Search:
         self.explored = False  # no niche was left open
         self.abandoned = False  # no failure was in sight, however far it looked
         self._crashes_fail = self.task.on_error == "failure"
+        self._wariness = SMOOTH
         self._blind_spots = self._barren = self._confirmed = 0
 
     def run(self) -> Steps[None]:
@@ -45,7 +49,8 @@ class Search:
             if (yield from learner.probe(self.surrogate)):
                 continue
             self.sample = sample = follow(self.surrogate, sample, 3000, self.task.rng)
-            points, stage = self._next_points()
+            interval = path_interval(self.surrogate, sample, self.task.rng, 150)
+            points, stage = self._next_points(interval)
             modelled = learner.modelled.sum()
             review = self.converged and modelled > 1.3 * learner.reviewed
             if review:
@@ -54,7 +59,6 @@ class Search:
                 continue
             if self.converged or self.abandoned or not data.remaining or modelled >= MOST_MODELLED:
                 return
-            interval = path_interval(self.surrogate, sample, self.task.rng, 100, 1.5)
             self.task.report(sample.probability, interval, stage)
             yield from learner.evaluate(points)
 
@@ -65,17 +69,18 @@ class Search:
         self._crashes_fail = True
         return True
 
-    def _next_points(self) -> tuple[Floats, str]:
+    def _next_points(self, interval: tuple[float, float]) -> tuple[Floats, str]:
         """The next batch and the name of its stage; sets the verdicts."""
         size, sample = self.task.batch_size, self.sample
         self.converged = self.explored = False
         if sample.weights @ sample.coverage < NEGLIGIBLE:
             return self._search_far(), "searching for failure"
 
-        doubts = sample.doubts.copy()
+        doubts, width = sample.doubts.copy(), interval[1] - interval[0]
         if self.surrogate.crashes is not None and self.task.on_error == "bound":
             # The interval spans both readings anyway: the crashes' edge is worth few runs.
             doubts[:, -1] *= 0.1
+            width *= 0.1
         mass = sample.weights * doubts.sum(axis=1)
         doubt = mass.sum() / max(sample.probability, 1e-300)
         points = sample.points[:0]
@@ -83,25 +88,38 @@ class Search:
             points = self._explore(reliability_index(MINOR_MODE * sample.probability), size)
             self.explored = len(points) == 0
         stage = "exploring niches" if len(points) else "refining the limit state"
-        if doubt > 0.6 * self.tolerance:
+        if doubt > self.tolerance or width > 2 * self.tolerance * sample.probability:
             self._confirmed = 0
         else:
             seen = self.surrogate.failed.any()
             self.converged = bool(self.explored and seen and self._confirmed >= CONFIRMATIONS)
             self._confirmed += size - len(points)
         if len(points) < size and not self.converged:
-            points = np.vstack([points, self._refine(mass, size - len(points))])
+            count = size - len(points)
+            # What the model doubts and what matters most are two tests; it takes both.
+            scant = np.count_nonzero(mass > 1e-6 * mass.max()) < 10 * count
+            more = (
+                self._confirm(count) if scant or self._confirmed > 1 else self._refine(mass, count)
+            )
+            points = np.vstack([points, more])
         return points, stage
 
     def _explore(self, radius: float, count: int) -> Floats:
         """Up to `count` unvisited niches, and then a few of the spots that are least known."""
         frame, rng = self.sample.density.frame, self.task.rng
-        points = Sphere(radius, frame, rng).open_niches(self.surrogate)[:count]
+        points, modes = Sphere(radius, frame, rng).niches(self.surrogate)
+        points = points[:count]
+        rough = any(part.rough for part in self.surrogate.components)
+        self._wariness = max(self._wariness, KINKED * rough, MULTIMODAL * (modes > 1))
+        most = max(4, frame.shape[1] * self._wariness)
         # Further out a mode is wider, and so is met by fewer evaluations.
-        outer = Sphere(radius + 0.7, frame, rng)
-        while len(points) < count and self._blind_spots < BLIND_SPOTS:
+        outer = Sphere(radius + 1.2, frame, rng)
+        while len(points) < count and self._blind_spots < most:
+            spot = outer.blind_spot(self.surrogate, points)
+            if len(spot) == 0:
+                break
             self._blind_spots += 1
-            points = np.vstack([points, outer.least_known(self.surrogate, points)])
+            points = np.vstack([points, spot])
         return points
 
     def _search_far(self) -> Floats:
@@ -111,31 +129,33 @@ class Search:
         while len(points) < self.task.batch_size and self._barren < 12 + 4 * frame.shape[1]:
             sphere = Sphere((6.0, 4.0, 8.0)[self._barren % 3], frame, rng)
             niche = self._barren % 2 == 0 and len(points) == 0
-            found = sphere.open_niches(self.surrogate)[:1] if niche else points[:0]
-            found = found if len(found) else sphere.least_known(self.surrogate, points)
+            found = sphere.niches(self.surrogate)[0][:1] if niche else points[:0]
+            found = found if len(found) else sphere.blind_spot(self.surrogate, points)
             points = np.vstack([points, found])
             self._barren += 1
         self.abandoned = len(points) == 0
         return points
 
+    def _confirm(self, count: int) -> Floats:
+        """Points on the predicted limit state that carry much mass, far from all evaluations."""
+        sample, visited = self.sample, self.surrogate.points
+        means = sample.mean / self.surrogate.units
+        close = np.argsort(np.abs(self.surrogate.failure.margin(means)))[: 200 + count]
+        points, frame = sample.points[close], sample.density.frame
+        for _ in range(count):
+            gaps = cdist(points @ frame, visited @ frame).min(axis=1)
+            visited = np.vstack([visited, points[np.argmax(gaps * np.sqrt(sample.weights[close]))]])
+        return visited[-count:]
+
     def _refine(self, mass: Floats, count: int) -> Floats:
         """The batch that is expected to remove the most misclassified mass."""
-        sample, rng = self.sample, self.task.rng
-        if np.count_nonzero(mass > 1e-6 * mass.max()) < 10 * count:
-            # The model has next to no doubt: test it where the limit state matters most.
-            nearness = np.abs(self.surrogate.smooth(sample.points))
-            close = np.argsort(nearness)[: 150 + count]
-            chances = np.sqrt(sample.weights[close]) + 1e-100
-            return sample.points[rng.choice(close, count, False, chances / chances.sum())]
-        drawn, factors = thin(mass, 200 + 2 * count, rng)
-        points, weights = sample.points[drawn], sample.weights[drawn] * factors
+        drawn, factors = thin(mass, 200 + 2 * count, self.task.rng)
+        points, weights = self.sample.points[drawn], self.sample.weights[drawn] * factors
         candidates = min(len(drawn), 70 + count)
+        stakes = self.sample.criticality[drawn].T * weights
         outlooks = [
-            Outlook.of(process, points, weights * critical, candidates)
-            for process, critical in zip(
-                self.surrogate.processes, sample.criticality[drawn].T, strict=True
-            )
-            if weights @ critical > 1e-6 * weights.sum()
-            or critical.max() == sample.criticality[drawn].max()
+            Outlook.of(process, points, stake, candidates)
+            for process, stake in zip(self.surrogate.processes, stakes, strict=True)
+            if stake.sum() >= 1e-6 * stakes.sum()
         ]
         return points[choose(outlooks, count, worth=self.surrogate.runs(points[:candidates]))]

@@ -15,6 +15,7 @@ from bayesrel.particles.moves import Move
 from bayesrel.particles.resampling import residual_resample
 
 SWEEPS = 10
+FLOOR = 1e-100  # keeps ratios of coverages defined
 
 
 @dataclass(frozen=True)
@@ -52,7 +53,8 @@ class Stage:
 
     @property
     def weights(self) -> Floats:
-        return self.surrogate.failure.chance(self.chances) / self.particles.coverage
+        coverage = np.maximum(self.surrogate.failure.chance(self.chances), FLOOR)
+        return np.asarray(coverage / self.particles.coverage)
 
     @property
     def ratio(self) -> float:
@@ -105,4 +107,4 @@ def _chances(surrogate: LearnedMargin, mean: Floats, sd: Floats, level: float) -
 
 def _coverage(surrogate: LearnedMargin, level: float, points: Floats) -> Floats:
     chances = _chances(surrogate, *surrogate.predict(points), level)
-    return np.maximum(surrogate.failure.chance(chances), 1e-100)
+    return np.maximum(surrogate.failure.chance(chances), FLOOR)

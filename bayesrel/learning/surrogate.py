@@ -52,7 +52,7 @@ class LearnedMargin:
         return np.array([process.noise_sd for process in self.processes])
 
     @cached_property
-    def _units(self) -> Floats:
+    def units(self) -> Floats:
         return np.array([np.median(np.abs(p.posterior.values)) or 1.0 for p in self.processes])
 
     @property
@@ -80,7 +80,7 @@ class LearnedMargin:
         return np.asarray(ndtr(-values / np.maximum(self.noise_sds, 1e-200)))
 
     def smooth(self, points: Floats) -> Floats:
-        return self.failure.margin(self.means(points) / self._units)
+        return self.failure.margin(self.means(points) / self.units)
 
     def median(self, points: Floats) -> Floats:
         return self.system.margin(np.column_stack([c.median(points) for c in self.components]))
@@ -92,7 +92,7 @@ class LearnedMargin:
     def limit_state(self, points: Floats) -> Floats:
         inputs, z = np.hsplit(points, [self.points.shape[1]])
         mean, sd = self.predict(inputs)
-        values = (mean + np.hypot(sd, self.noise_sds) * z) / self._units
+        values = (mean + np.hypot(sd, self.noise_sds) * z) / self.units
         crashed = self.crashes is not None and self.crashes_fail and values[:, -1] <= 0
         return np.where(crashed, -np.inf, self.failure.margin(values))
 

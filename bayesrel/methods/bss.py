@@ -79,7 +79,7 @@ class BSS(Method):
         learner = Learner(data, partial(PlainLearner, kernel), probes=False)
 
         points = task.rng.standard_normal((self.samples, dimension))
-        particles, move = Particles(points, np.ones(self.samples)), RandomWalk(factor=10.0)
+        particles, move = Particles(points, np.ones(self.samples)), RandomWalk()
         surrogate = learner.fit(task.on_error != "safe")
         probability, variance, starved_at, stages = 1.0, 0.0, None, []
         for number in range(1, int(np.log(NEGLIGIBLE) / np.log(self.p0)) + 3):
@@ -92,6 +92,8 @@ class BSS(Method):
                 # At the end the surrogate's error must vanish beside that of the particles.
                 allowed = max(0.1 * cov, 1e-3) if stage.level == 0 else 0.5
                 sharp = stage.doubt.mean() <= allowed * stage.ratio
+                # Nor is a failure region believed in before one run has failed.
+                sharp &= stage.level > 0 or surrogate.failed.any()
                 if sharp and len(data) - start >= LEAST_PER_STAGE:
                     break
                 if not data.remaining or len(data) >= MOST_MODELLED:

@@ -117,7 +117,7 @@ class NichingBSS(Method):
             if search.task.dimension > FEW_INPUTS and estimate.cov > self.tolerance:
                 warnings.append(
                     f"No few directions among the {search.task.dimension} inputs explained g "
-                    'within this budget. If some thousands of runs are affordable, use method="nis".'
+                    'within this budget. If thousands of runs are affordable, use method="nis".'
                 )
         return replace(estimate, warnings=tuple(warnings))
 
