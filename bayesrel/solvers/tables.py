@@ -115,4 +115,4 @@ def _value(cells: list[str], position: int, delimiter: str) -> float:
     cell = cells[position]
     if delimiter != ";" and _MAYBE_THOUSANDS.fullmatch(cell):
         raise ReadError(f"the comma in {cell!r} may mark decimals or thousands")
-    return number(cell.replace(",", "."))
+    return number(cell.replace(",", ".") if stands_for_number(cell) else cell)

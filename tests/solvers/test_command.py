@@ -103,7 +103,7 @@ def test_a_width_alone_gives_the_digits_that_fit(width, size, sign):
 
 
 def test_the_store_holds_values_as_written_and_overflows_are_not_run(command, home):
-    problem = br.Problem(command(deck="x = {{x:8.5f}}"), {"x": br.normal(mean=90, sd=10)})
+    problem = br.Problem(command(deck="x = {{x:8.5f}}"), {"x": br.normal(mean=97, sd=10)})
     result = br.estimate(problem, "mc", budget=20, seed=1, store=home / "runs.db")
     for row in read_evaluations(home / "runs.db"):
         x = row.inputs["x"]
