@@ -7,7 +7,7 @@ from bayesrel.methods.estimate import Estimate
 from bayesrel.methods.nis_chains import FailureChains
 from bayesrel.methods.nis_search import NicheSearch
 from bayesrel.methods.protocol import Method, Steps, Task
-from bayesrel.mixture.sample import ImportanceSample
+from bayesrel.mixture.sample import ImportanceSample, largest_batch
 
 PILOT = 20
 MOST_FITS = 8
@@ -54,7 +54,7 @@ class NIS(Method):
         yield from plain.grow(task, PILOT)
         plain.report(task, "pilot")
         if len(plain.weights) >= PILOT / 4 or task.remaining < 2 * PILOT:
-            return (yield from _finish(task, plain, batch, target))
+            return (yield from plain.finish(task, batch, target))
 
         most_niches = self.max_niches or (30 if task.free else 10)
         search = NicheSearch(task, max(round(1 / self.p0), 2), most_niches)
@@ -64,22 +64,23 @@ class NIS(Method):
             yield from plain.grow(task, 4 * batch)
             plain.report(task, "bounding")
             if len(plain.weights):
-                return (yield from _finish(task, plain, batch, target))
-            cut = " before the budget ran out" if search.out_of_budget else ""
-            return plain.estimate(False, f"no failure was found{cut}")
+                return (yield from plain.finish(task, batch, target))
+            if search.out_of_budget:
+                return plain.conclude(target)
+            return plain.conclude(target, "every search ended in a minimum or plateau above zero")
 
         chains = FailureChains(task, starts, margins)
-        sample, fits = yield from _fit_and_sample(task, chains, batch, target)
-        estimate = yield from _finish(task, sample, batch, target, chains)
+        sample, fits = yield from _fit(task, chains, batch, target)
+        yield from _sample_and_refine(task, sample, chains, batch, target)
+        estimate = sample.conclude(target)
         if estimate.failures is None:
-            estimate = plain.estimate(
-                False, "failures were found, but the budget ran out before they could be weighed"
-            )
+            reason = "failures were found, but the budget ran out before they could be weighed"
+            estimate = plain.estimate(False, reason)
         details = {"niches": len(starts), "effective_niches": sample.niches, "fits": fits}
         return _qualify(replace(estimate, details=details), search)
 
 
-def _fit_and_sample(
+def _fit(
     task: Task, chains: FailureChains, batch: int, target: float
 ) -> Steps[tuple[ImportanceSample, int]]:
     """Extend the chains and refit until a first batch has even weights; and the fits made.
@@ -104,32 +105,20 @@ def _fit_and_sample(
     return sample, fits
 
 
-def _finish(
-    task: Task,
-    sample: ImportanceSample,
-    batch: int,
-    target: float,
-    chains: FailureChains | None = None,
-) -> Steps[Estimate]:
+def _sample_and_refine(
+    task: Task, sample: ImportanceSample, chains: FailureChains, batch: int, target: float
+) -> Steps[None]:
+    """Grow the sample to the target CoV, and let each batch improve the next one's mixture."""
     # A small sample misses the rare large weights, which come with many inputs, and so
     # flatters itself. It is cheap insurance to spend a third of what went into the density.
-    least = max(batch, chains.spent // 3, min(120 * task.dimension, 3000)) if chains else batch
+    least = max(batch, chains.spent // 3, min(120 * task.dimension, 3000))
     while task.remaining and (sample.cov > target or sample.size < least):
-        if chains and sample.mixture and (failures := sample.failures):
+        if sample.mixture and (failures := sample.failures):
             sample.mixture = chains.refine(sample.mixture, failures)
-        # Few, large strides: a stop at the first lull in the weights would be biased low.
-        stride = max(batch, sample.size // 3)
-        if sample.size < least:
-            stride = max(batch, min(sample.size, least - sample.size))
-        yield from sample.grow(task, stride)
+        # Few, long strides: a stop at the first lull in the weights would be biased low.
+        stride = min(sample.size, least - sample.size) if sample.size < least else sample.size // 3
+        yield from sample.grow(task, max(batch, min(stride, largest_batch(task))))
         sample.report(task, "sampling")
-    if sample.cov <= target and sample.size >= min(batch, PILOT):
-        return sample.estimate(True, f"the coefficient of variation reached {target:g}")
-    if len(sample.weights) == 0:
-        return sample.estimate(False, "no failure was found before the budget ran out")
-    return sample.estimate(
-        False, f"the budget ran out before the coefficient of variation reached {target:g}"
-    )
 
 
 def _qualify(estimate: Estimate, search: NicheSearch) -> Estimate:

@@ -8,6 +8,8 @@ from scipy.special import entr, gammaln
 from bayesrel.arrays import Floats
 from bayesrel.mixture.sphere import draw_directions, log_normaliser
 
+BROAD_SHARE = 0.2
+
 
 @dataclass(frozen=True)
 class Polar:
@@ -40,6 +42,21 @@ class Mixture:
     def standard(cls, dimension: int) -> "Mixture":
         one = np.ones(1)
         return cls(one, np.eye(1, dimension), 0 * one, dimension / 2 * one, dimension * one)
+
+    def with_broad_twins(self) -> "Mixture":
+        """The mixture with a broader copy of each component, (2k,), the copies last.
+
+        A mode that bends round the origin has wings where the fitted density is far too
+        thin, and an estimate that seldom meets them is low in most runs.
+        """
+        looser = max(0.3, 1 - 2 / np.sqrt(self.axes.shape[1]))
+        return Mixture(
+            np.append((1 - BROAD_SHARE) * self.shares, BROAD_SHARE * self.shares),
+            np.tile(self.axes, (2, 1)),
+            np.append(self.concentrations, looser * self.concentrations),
+            np.append(self.shapes, np.maximum(0.7 * self.shapes, 0.5)),
+            np.tile(self.spreads, 2),
+        )
 
     def draw(self, count: int, rng: np.random.Generator) -> Floats:
         """Independent points (count, d)."""

@@ -1,5 +1,6 @@
 """Fit the mixture to weighted points by expectation-maximisation."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -33,6 +34,35 @@ def fit_mixture(points: Polar, weights: Floats, groups: Ints) -> Mixture:
         if abs(likelihood - earlier) < TOLERANCE:
             break
     return mixture
+
+
+def choose_mixture(
+    points: Polar, weights: Floats, sizes: Sequence[int], rng: np.random.Generator
+) -> Mixture:
+    """The best by Akaike's criterion of fits with each number of components."""
+    weights = weights / weights.sum()
+    # A mixture overfits by more than its count of parameters suggests.
+    price = 1.5 * (points.directions.shape[1] + 3) * (weights @ weights)
+    fits = [
+        fit_mixture(points, weights, _group_directions(points.directions, weights, size, rng))
+        for size in sizes
+        if size == sizes[0] or (size - 1) * price < np.log(size)  # else it cannot pay its way
+    ]
+    return max(fits, key=lambda fit: weights @ fit.explain(points)[0] - price * len(fit.shares))
+
+
+def _group_directions(
+    directions: Floats, weights: Floats, count: int, rng: np.random.Generator
+) -> Ints:
+    """Spherical k-means, from axes that are drawn far from one another."""
+    axes = directions[rng.choice(len(weights), 1, p=weights)]
+    for _ in range(count - 1):
+        odds = weights * (1 - (directions @ axes.T).max(axis=1)) ** 2 + 1e-300
+        axes = np.vstack([axes, directions[rng.choice(len(odds), p=odds / odds.sum())]])
+    for _ in range(5):
+        groups = np.argmax(directions @ axes.T, axis=1)
+        axes = Polar.of(((groups == np.arange(count)[:, None]) * weights) @ directions).directions
+    return np.asarray(groups)
 
 
 def correct_shares(mixture: Mixture, points: Polar, counts: Floats) -> tuple[Mixture, Floats]:

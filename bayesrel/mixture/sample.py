@@ -10,20 +10,22 @@ from bayesrel.methods.intervals import Interval, binomial_interval, interval_fro
 from bayesrel.methods.protocol import Steps, Task
 from bayesrel.mixture.density import Mixture, Polar, effective_niches
 
+FEWEST_FAILURES = 10
+
 
 @dataclass(frozen=True)
 class Batch:
     points: Floats  # (n, d)
     margins: Floats  # (n,)
     log_weights: Floats  # ln phi/q, (n,)
-    memberships: Floats  # (k, n)
 
 
 @dataclass
 class ImportanceSample:
-    """Independent draws from one density q, with P = mean of W and W = 1[margin <= 0] phi/q.
+    """Independent draws from a density q, with P = mean of W and W = 1[margin <= 0] phi/q.
 
-    With no mixture, q is phi itself and this is plain Monte Carlo.
+    With no mixture, q is phi itself and this is plain Monte Carlo. The mixture may change
+    between batches: each batch is unbiased by itself.
     """
 
     mixture: Mixture | None = None
@@ -40,15 +42,17 @@ class ImportanceSample:
             points = task.rng.standard_normal((count, task.dimension))
             log_ratios, memberships = np.zeros(count), np.ones((1, count))
         else:
-            points = self.mixture.draw(count, task.rng)
-            log_ratios, memberships = self.mixture.explain(Polar.of(points))
+            density = self.mixture.with_broad_twins()
+            points = density.draw(count, task.rng)
+            log_ratios, memberships = density.explain(Polar.of(points))
+            memberships = memberships.reshape(2, -1, count).sum(axis=0)
         margins = yield from task.evaluate(points)
         failed = margins <= 0
         self.size += count
         self.weights = np.append(self.weights, np.exp(np.clip(-log_ratios[failed], -700, 50)))
         self.niches = effective_niches(memberships)
         self._failed.append((points[failed], margins[failed]))
-        return Batch(points, margins, -log_ratios, memberships)
+        return Batch(points, margins, -log_ratios)
 
     @property
     def probability(self) -> float:
@@ -88,5 +92,32 @@ class ImportanceSample:
         points, margins = (np.concatenate(parts) for parts in zip(*self._failed, strict=True))
         return Failures(points, self.weights / self.size, margins)
 
-    def estimate(self, converged: bool, reason: str) -> Estimate:
-        return Estimate(self.probability, self.interval, self.cov, converged, reason, self.failures)
+    def finish(self, task: Task, batch: int, target_cov: float) -> Steps[Estimate]:
+        """Sample on from the same density, until the CoV or the budget is reached."""
+        while task.remaining and (self.cov > target_cov or self.size < batch):
+            yield from self.grow(task, min(max(batch, self.size // 3), largest_batch(task)))
+            self.report(task, "sampling")
+        return self.conclude(target_cov)
+
+    def conclude(self, target_cov: float, reason: str = "the budget ran out") -> Estimate:
+        """The estimate, converged if it has the target's CoV, and else stopped for `reason`."""
+        if self.cov <= target_cov and len(self.weights) >= FEWEST_FAILURES:
+            return self.estimate(True, f"the CoV fell below {100 * target_cov:g}%")
+        if len(self.weights):
+            return self.estimate(False, reason)
+        warning = (
+            f"None of {self.size:,} independent samples failed, so with 95% confidence the "
+            f"probability is below {self.interval[1]:.1e}. If it should not be zero, check the "
+            "sign and threshold of g, or raise the budget."
+        )
+        return self.estimate(False, f"no failure was found: {reason}", warning)
+
+    def estimate(self, converged: bool, reason: str, *warnings: str) -> Estimate:
+        return Estimate(
+            self.probability, self.interval, self.cov, converged, reason, self.failures, warnings
+        )
+
+
+def largest_batch(task: Task) -> int:
+    """As many points as 40 MB hold."""
+    return max(5_000_000 // task.dimension, 10)

@@ -51,8 +51,8 @@ def find_modes(
         direction, beta = _nearest_edge(points[labels == label], weights[labels == label])
         twin = None
         if surrogate is not None:
-            direction, beta = onto_limit_state(surrogate.median, direction, beta)
-            twins = (same_hill(surrogate.median, beta * direction, b * a) for a, b in found)
+            direction, beta = onto_limit_state(surrogate.smooth, direction, beta)
+            twins = (same_hill(surrogate.smooth, beta * direction, b * a) for a, b in found)
             twin = next((index for index, same in enumerate(twins) if same), None)
         if twin is None:
             found.append((direction, beta))
