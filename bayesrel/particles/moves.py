@@ -4,12 +4,20 @@ An adaptive move keeps its step size, so one object serves a whole run, level af
 """
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Protocol
 
 import numpy as np
 
-from bayesrel.arrays import Floats
+from bayesrel.arrays import Floats, Ints
+
+FIRST_SCALE = 0.6
+LEAST_SCALE = 1e-12
+TARGET_ACCEPTANCE = 0.44
+# Few chains give a noisy rate of acceptance, and following their own luck would bias them. So
+# the rate is taken as if this many more had hit the target.
+DAMPING = 10
 
 
 class Move(Protocol):
@@ -43,8 +51,8 @@ class ConditionalSampling:
     Straub), or stays at `scale` if the target is None.
     """
 
-    scale: float = 0.6
-    target: float | None = 0.44
+    scale: float = FIRST_SCALE
+    target: float | None = TARGET_ACCEPTANCE
 
     def propose(self, points: Floats, rng: np.random.Generator) -> tuple[Floats, Floats]:
         candidates = rng.standard_normal(points.shape)
@@ -55,10 +63,48 @@ class ConditionalSampling:
     def adapt(self, acceptance: Floats, sweep: int) -> None:
         if self.target is None:
             return
-        # A few chains give a noisy rate, and following their own luck would bias them.
-        gain = len(acceptance) / (len(acceptance) + 10) / math.sqrt(sweep)
-        change = math.exp(gain * (float(acceptance.mean()) - self.target))
-        self.scale = min(max(self.scale * change, 1e-6), 1.0)
+        excess = float(acceptance.sum()) - self.target * len(acceptance)
+        change = math.exp(excess / (len(acceptance) + DAMPING) / math.sqrt(sweep))
+        self.scale = min(max(self.scale * change, LEAST_SCALE), 1.0)
+
+
+class RegionalSampling:
+    """Conditional sampling with a σ of its own in each region of the space.
+
+    A step within a region leaves φ as it is. One between regions whose σ differ needs the
+    Hastings ratio. `region_of` numbers points (n, d) from zero.
+    """
+
+    def __init__(self, region_of: Callable[[Floats], Ints]) -> None:
+        self.region_of = region_of
+        self.scales: Floats = np.empty(0)
+        self._regions: Ints = np.empty(0, dtype=np.intp)  # where the chains were last
+
+    def propose(self, points: Floats, rng: np.random.Generator) -> tuple[Floats, Floats]:
+        self._regions = self.region_of(points)
+        there = self._scales_in(self._regions)
+        noise = rng.standard_normal(points.shape)
+        candidates = np.sqrt(1 - there**2)[:, None] * points + there[:, None] * noise
+        back = self._scales_in(self.region_of(candidates))
+        log_ratios, rows = np.zeros(len(points)), np.flatnonzero(there != back)
+        start, end, scale = points[rows], candidates[rows], back[rows, None]
+        noise_back = (start - np.sqrt(1 - scale**2) * end) / scale
+        squares = (start**2 + noise[rows] ** 2 - end**2 - noise_back**2).sum(axis=1)
+        log_ratios[rows] = squares / 2 + points.shape[1] * np.log(there[rows] / back[rows])
+        return candidates, log_ratios
+
+    def adapt(self, acceptance: Floats, sweep: int) -> None:
+        regions = len(self.scales)
+        excess = np.bincount(self._regions, acceptance - TARGET_ACCEPTANCE, regions)
+        chains = np.bincount(self._regions, minlength=regions)
+        # Twice the usual gain, to keep up with a region that closes in on a point.
+        change = np.exp(2 * excess / (chains + DAMPING) / math.sqrt(sweep))
+        self.scales = np.clip(self.scales * change, LEAST_SCALE, 1.0)
+
+    def _scales_in(self, regions: Ints) -> Floats:
+        if (new := regions.max() + 1 - len(self.scales)) > 0:
+            self.scales = np.append(self.scales, np.full(new, FIRST_SCALE))
+        return self.scales[regions]
 
 
 @dataclass

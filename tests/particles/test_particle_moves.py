@@ -8,11 +8,29 @@ from scipy import special, stats
 
 from bayesrel.particles.hill_valley import same_niche
 from bayesrel.particles.metropolis import free_of_charge, level_set, metropolis, outcome
-from bayesrel.particles.moves import ConditionalSampling, ModifiedMetropolis, RandomWalk
+from bayesrel.particles.moves import (
+    ConditionalSampling,
+    ModifiedMetropolis,
+    RandomWalk,
+    RegionalSampling,
+)
 from bayesrel.particles.resampling import residual_counts, residual_resample
 
-MOVES = [ModifiedMetropolis, ConditionalSampling, RandomWalk]
 CHAINS = 4000
+
+
+class UnevenRegions(RegionalSampling):
+    def __init__(self):
+        super().__init__(lambda u: (u[:, 1] > 0).astype(int))
+        self.scales = np.array([0.3, 0.7])
+
+    def adapt(self, acceptance, sweep):
+        pass
+
+
+class RegionsWithoutHastings(UnevenRegions):
+    def propose(self, points, rng):
+        return super().propose(points, rng)[0], np.zeros(len(points))
 
 
 class WalkThatForgetsTheDensity(RandomWalk):
@@ -67,13 +85,17 @@ def keeps_the_target(move, target):
 
 
 @pytest.mark.parametrize("target", [level_set_target, coverage_target])
-@pytest.mark.parametrize("move", MOVES)
+@pytest.mark.parametrize(
+    "move", [ModifiedMetropolis, ConditionalSampling, RandomWalk, UnevenRegions]
+)
 def test_a_move_keeps_its_target(move, target):
     assert keeps_the_target(move(), target)
 
 
 @pytest.mark.parametrize("target", [level_set_target, coverage_target])
-@pytest.mark.parametrize("move", [WalkThatForgetsTheDensity, ConditionalSamplingThatShrinks])
+@pytest.mark.parametrize(
+    "move", [WalkThatForgetsTheDensity, ConditionalSamplingThatShrinks, RegionsWithoutHastings]
+)
 def test_a_broken_move_is_caught(move, target):
     assert not keeps_the_target(move(), target)
 

@@ -20,8 +20,10 @@ from bayesrel.methods.subset.levels import (
     seed_count,
 )
 from bayesrel.methods.subset.verdict import conclude, report_progress
-from bayesrel.particles.moves import Move
+from bayesrel.particles.moves import ConditionalSampling, Move, RegionalSampling
 
+# Steps into closed bins cost nothing, so the budget alone would not bound the loop.
+MOST_LEVELS = 1000
 # A bin's level, the threshold of its next one, and the rows that seed it.
 Plan = tuple[Level, float, Ints]
 
@@ -41,6 +43,10 @@ class Directional:
         self.family = family = Family(task)
         self.inputs = task.dimension - task.latent
         self.bins = fixed_bins(self.choice, self.inputs) or (yield from self._pilot_bins())
+        if isinstance(self.move, ConditionalSampling):
+            # Bins that face away from failure close in on the origin. Their short steps must
+            # not hold back the chains of the others.
+            self.move = RegionalSampling(self._bin)
         root = family.add_root(
             (yield from family.draw(min(self.samples, task.remaining), task.evaluate))
         )
@@ -52,7 +58,7 @@ class Directional:
         root.release()
         missed = len(tips) < (self.bins.count or 0)
 
-        while plans := self._plans(tips):  # each round spends budget
+        while plans := self._plans(tips):
             report_progress(family, [level for level, _, _ in plans])
             tips = yield from self._advance(plans)
         return conclude(family, "bin", bound_if_none_failed(root.size) if missed else 0.0)
@@ -85,17 +91,17 @@ class Directional:
 
     def _plan(self, level: Level) -> Plan | None:
         seeds = seed_count(level.size, self.p0)
-        threshold = next_threshold(level.margins, seeds)
         failures = len(level.failed)
         if failures >= seeds:
             level.ending = "failure"
-        elif threshold in (None, 0.0) and level.on_plateau():
+        elif failures == level.below_highest() and level.on_plateau():
             level.ending, level.flat = "plateau", True
         elif level.at_minimum():
             level.ending = "minimum"
-        elif level.probability < LEAST_PROBABILITY:
+        elif level.probability < LEAST_PROBABILITY or level.depth >= MOST_LEVELS:
             level.ending = "remote"
         else:
+            threshold = next_threshold(level.margins, seeds)
             # A bin whose few samples are all one point waits for the chains to move.
             threshold = level.threshold if threshold is None else threshold
             return level, threshold, np.flatnonzero(level.margins <= threshold)

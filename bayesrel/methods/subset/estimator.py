@@ -18,7 +18,7 @@ from bayesrel.methods.subset.levels import Family, Level
 
 CURVE_POINTS = 200
 # The CoV varies slowly along the curve, so it is worked out at these many points only.
-CURVE_COVS = 16
+CURVE_COVS = 12
 
 
 @dataclass(frozen=True)
@@ -52,19 +52,18 @@ def _errors_by_chain(
     means = np.zeros((len(family.levels), columns))
     errors = np.zeros((len(family.forebears), columns))
     for level in reversed(family.levels):
+        # Samples come in a few kinds of equal worth: between two thresholds, or by their heir.
+        seeds = level.heirs >= 0
+        heirs, heir = np.unique(level.heirs[seeds], return_inverse=True)
+        kinds = np.searchsorted(thresholds, margins[level.id])
+        kinds[seeds] = columns + 1 + heir
+        worth = np.vstack([np.triu(np.ones((columns + 1, columns))), means[heirs]])
+        means[level.id] = np.bincount(kinds, minlength=len(worth)) @ worth / level.size
         first = level.chains.min()
-        chains = level.chains - first
-        count, kept = chains.max() + 1, level.heirs < 0
-        cells = chains[kept] * (columns + 1) + np.searchsorted(thresholds, margins[level.id][kept])
-        table = np.bincount(cells, minlength=count * (columns + 1)).reshape(count, columns + 1)
-        worth = np.cumsum(table[:, :columns], axis=1, dtype=float)
-        for heir in np.unique(level.heirs[~kept]):
-            worth += np.outer(
-                np.bincount(chains[level.heirs == heir], minlength=count), means[heir]
-            )
-        means[level.id] = worth.sum(axis=0) / level.size
-        worth -= np.outer(np.bincount(chains), means[level.id])
-        errors[first : first + count] += level.weight * worth
+        count = level.chains.max() - first + 1
+        entries = (np.full(level.size, level.weight), (level.chains - first, kinds))
+        weights = sparse.coo_array(entries, shape=(count, len(worth))).toarray()
+        errors[first : first + count] += weights @ (worth - means[level.id])
     return means[0], errors
 
 
@@ -79,7 +78,9 @@ def log_variance(errors: Floats, forebears: Ints) -> tuple[Floats, Floats]:
     variance = np.einsum("cm,cm->m", errors, errors)
     bred = np.flatnonzero(forebears >= 0)
     # A first-level sample without descendants adds the same at every lag.
-    live = np.union1d(bred, forebears[bred])
+    has_kin = forebears >= 0
+    has_kin[forebears[bred]] = True
+    live = np.flatnonzero(has_kin)
     own, roots = errors[live], len(live) - len(bred)
     constant = variance - np.einsum("cm,cm->m", own, own)
     kin = (np.searchsorted(live, forebears[bred]), np.arange(roots, len(live)))

@@ -40,11 +40,12 @@ class Level:
     heirs: Ints = field(init=False)  # (n,), the level that each sample seeds, or -1
     ending: Ending | None = None
     flat: bool = False  # whether a plateau of g left too few seeds
-    spread: float = field(init=False)  # of the lower margins, the widest since the first level
+    spreads: tuple[float, ...] = field(init=False)  # of the lower margins, level by level to here
 
     def __post_init__(self) -> None:
         self.heirs = np.full(len(self.margins), -1)
-        self.spread = max(self._lower_spread(), self.parent.spread if self.parent else 0.0)
+        earlier = self.parent.spreads if self.parent and self.depth else ()
+        self.spreads = (*earlier, self._lower_spread())
 
     @property
     def size(self) -> int:
@@ -73,6 +74,9 @@ class Level:
         """Free the points that are no longer needed, so memory does not grow with depth."""
         self.points = self.failed_points()
 
+    def below_highest(self) -> int:
+        return int(np.count_nonzero(self.margins < self.margins.max()))
+
     def on_plateau(self) -> bool:
         """Whether g itself is flat at the highest margin."""
         tied = self.points[self.margins == self.margins.max(), 0]
@@ -80,8 +84,12 @@ class Level:
 
     def at_minimum(self) -> bool:
         """Whether the margins have closed in on a value above zero, where the chains are caught."""
-        spread = self._lower_spread()
-        return 0 < spread < 1e-6 * min(self.spread, float(self.margins.min()))
+        if len(self.spreads) < 3:
+            return False
+        # A margin that is nearly level but growing steeper, as an exponential is, leads on.
+        first, second, last = self.spreads[-3:]
+        closed = last < 1e-6 * min(max(self.spreads), float(self.margins.min()))
+        return closed and 0 < last < second < first
 
     def _lower_spread(self) -> float:
         margins = self.margins[np.abs(self.margins) < HUGE]

@@ -20,6 +20,9 @@ MOST_SAMPLES = 10_000_000
 MOST_NUMBERS = 250_000_000
 # The default size shrinks so that a small budget still reaches this probability.
 PLANNED_PROBABILITY = 1e-9
+# On a surrogate it grows so much, which brings the CoV there to 5%, as far as memory allows.
+FREE_FACTOR = 80
+FREE_NUMBERS = 10_000_000
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -62,8 +65,9 @@ class SubsetMethod(Method):
     def _level_size(self, task: Task) -> int:
         if self.samples is not None:
             return self.samples
-        # On a surrogate only memory and the budget of predictions set a limit.
-        usual = 10_000_000 // max(task.dimension, 50) if task.free else self._default_samples
+        usual = self._default_samples
+        if task.free:
+            usual = max(min(FREE_FACTOR * usual, FREE_NUMBERS // task.dimension), usual)
         affordable = int(task.budget / self._cost_to(PLANNED_PROBABILITY))
         return max(min(usual, affordable), 20, math.ceil(2 / self.p0))
 

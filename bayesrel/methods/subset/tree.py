@@ -81,7 +81,7 @@ class Tree:
         """End the branch if it has reached failure or can go no further."""
         level = tip.level
         for doublings in range(MOST_DOUBLINGS + 1):
-            below = np.count_nonzero(level.margins < level.margins.max())
+            below = level.below_highest()
             if len(level.failed) >= tip.seeds or below >= tip.seeds / 2:
                 break
             level.flat = level.on_plateau()

@@ -23,6 +23,8 @@ UNSEEN_FAILURES = 15
 # A run has converged if its unfinished parts can add no more than this share.
 UNFINISHED_SHARE = 0.05
 FEWEST_SAMPLES = 10
+# The CoV of an estimate that rests on two or three lineages.
+ROUGH_COV = 0.7
 
 _REASONS = {
     "budget": "the budget ran out at level {depth}",
@@ -38,18 +40,9 @@ def conclude(family: Family, part: str, unsampled: float = 0.0) -> Estimate:
     """`part` is "branch" or "bin"; `unsampled` bounds the probability of parts never entered."""
     levels, task = family.levels, family.task
     root = levels[0]
-    probability, cov, lineages = _at_zero(family)
-    low, high = _interval(family, probability, cov, lineages)
     unfinished = [level for level in levels if level.ending not in (None, "failure")]
-    bound = unsampled
-    if unfinished:
-        margins = [_at_worst(level) if level in unfinished else level.margins for level in levels]
-        worst = _at_zero(family, margins)
-        bound += max(worst[0] - probability, 0.0)
-        if any(level.depth for level in levels):
-            top = interval_from_cov(worst[0], worst[1], _freedom(worst[2]))[1]
-            high = max(high, top) if probability > 0 else top
-    high = min(high + unsampled, 1.0)
+    probability, cov, (low, high) = _at_zero(family)
+    bound, high = _allow_for(family, unfinished, unsampled, probability, high)
 
     cut_short = any(level.ending == "budget" for level in levels) or root.size < FEWEST_SAMPLES
     converged = probability > 0 and not cut_short and bound <= UNFINISHED_SHARE * probability
@@ -67,16 +60,18 @@ def conclude(family: Family, part: str, unsampled: float = 0.0) -> Estimate:
             f"The run did not finish: {reason}. What is unfinished may add up to {bound:.1e}, "
             f"which the interval includes. Raise {'the budget' if cut_short else 'samples'}."
         )
-    if any(level.flat for level in levels):
+    # A flat part that proved unable to add much is no cause for concern.
+    bypassed = converged and not _independent(family)
+    if any(level.flat and not (bypassed and level in unfinished) for level in levels):
         warnings.append(
             "g has the same value at most samples of a level, so there is no slope to follow and "
             "the search there is plain Monte Carlo. If you can, return a margin that varies "
             "smoothly, such as capacity minus demand, instead of a flag or a rounded value."
         )
-    if probability > 0 and lineages < 2.5:
+    if ROUGH_COV < cov < math.inf:
         warnings.append(
-            "Most of the estimate descends from one or two samples of the first level, so it is "
-            "rough and a failure mode may have been lost. Raise samples, or try 'nis'."
+            "Most of the estimate descends from a few samples, so it is rough and a failure mode "
+            "may have been lost. Raise samples, or try 'nis'."
         )
     task.report(probability, (low, high), "finished" if converged else "stopped")
     return Estimate(
@@ -100,21 +95,44 @@ def report_progress(family: Family, tips: list[Level]) -> None:
     family.task.report(min(found, 1.0), (0.0, min(top, 1.0)), f"level {depth}")
 
 
-def _at_zero(family: Family, margins: list[Floats] | None = None) -> tuple[float, float, float]:
+def _at_zero(family: Family, margins: list[Floats] | None = None) -> tuple[float, float, Interval]:
+    """The probability of failure, its CoV and its interval."""
     result = tally(family, np.zeros(1), margins)
-    return float(result.probabilities[0]), float(result.covs[0]), float(result.lineages[0])
+    probability, cov = float(result.probabilities[0]), float(result.covs[0])
+    if _independent(family):
+        size = family.levels[0].size
+        failures = round(probability * size)
+        return failures / size, cov, binomial_interval(failures, size)
+    # A variance that rests on few lineages is itself uncertain.
+    return probability, cov, interval_from_cov(probability, cov, 2 + float(result.lineages[0]))
 
 
-def _interval(family: Family, probability: float, cov: float, lineages: float) -> Interval:
-    if any(level.depth for level in family.levels):
-        return interval_from_cov(probability, cov, _freedom(lineages))
-    size = family.levels[0].size
-    return binomial_interval(round(probability * size), size)
+def _independent(family: Family) -> bool:
+    """Whether no chain was grown, so that the run was plain Monte Carlo."""
+    return not any(level.depth for level in family.levels)
 
 
-def _freedom(lineages: float) -> float:
-    """The degrees of freedom of a variance that rests on so many lineages."""
-    return 2 + lineages
+def _allow_for(
+    family: Family, unfinished: list[Level], unsampled: float, probability: float, high: float
+) -> tuple[float, float]:
+    """What the unfinished parts may add, and the top of the interval with it."""
+    root = family.levels[0]
+    if _independent(family):
+        short = max(UNSEEN_FAILURES / root.size - probability, 0.0) if unfinished else 0.0
+        return min(short, high), high
+    worst, top = probability, high
+    # Chains that have settled in a minimum have searched their branch to its end.
+    unfinished = [level for level in unfinished if level.ending != "minimum"]
+    if unfinished:
+        margins = [level.margins for level in family.levels]
+        for level in unfinished:
+            margins[level.id] = _at_worst(level)
+        worst, _, (_, top) = _at_zero(family, margins)
+    # However little is known of those parts, the first level has a bound of its own.
+    failures = int(np.count_nonzero(root.margins <= 0))
+    top = min(top + unsampled, binomial_interval(failures, root.size)[1])
+    high = max(high, top) if probability > 0 else top
+    return min(max(worst - probability, 0.0) + unsampled, high), high
 
 
 def _at_worst(level: Level) -> Floats:
@@ -142,7 +160,7 @@ def _reason(
         return _REASONS["budget"].format(depth=depth)
     if not unfinished:
         return f"some {part}s got no sample at the first level"
-    worst = max(unfinished, key=lambda level: level.weight * min(level.size, UNSEEN_FAILURES))
+    worst = max(unfinished, key=lambda level: (level.ending != "minimum", level.weight))
     return _REASONS[str(worst.ending)].format(part=part, **vars(worst))
 
 
