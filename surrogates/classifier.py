@@ -22,6 +22,8 @@ class Classifier(Calibrated):
     cost: float = 0.0
 
     def _scale(self, points: Floats) -> Floats:
+        if self.noise_sd > 0:  # then the sign is never certain
+            return np.ones(len(points))
         mean, sd = self.posterior.predict(points)
         return np.sqrt(np.maximum(1 - (mean / (CERTAIN * sd)) ** 2, 1e-4))
 

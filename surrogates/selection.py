@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -19,7 +20,7 @@ FEW_INPUTS = 10
 class Form:
     warp: Warp = IDENTITY
     smoothness: float = 2.5
-    noisy: bool = False
+    noisy: bool = False  # a ridge always allows for noise
     rank: int | None = None  # of a ridge; None for one length per input
 
     def neighbours(self, warps: tuple[Warp, ...], ranks: range) -> Iterator["Form"]:
@@ -32,7 +33,11 @@ class Form:
         for name, values in options.items():
             for value in values:
                 if value != getattr(self, name):
-                    yield replace(self, **{name: value})  # type: ignore[arg-type]
+                    yield self.but(**{name: value})
+
+    def but(self, **changes: Any) -> "Form":
+        form = replace(self, **changes)
+        return form if form.rank is None else replace(form, noisy=False)
 
     def toll(self, dimension: int, span: int) -> float:
         """What the form must gain in log-evidence to pay for its freedom (Occam's factor)."""
@@ -51,6 +56,11 @@ class Form:
         if self.rank is not None:
             return f"{words}, along {self.rank} learned direction{'s' * (self.rank > 1)}"
         return words + ", with noise" * self.noisy
+
+
+def plain_model(dimension: int) -> Model:
+    """Matern 5/2 about a linear trend, not yet fitted."""
+    return Model(Sum.of(Matern.start(dimension, 3.0 * np.sqrt(dimension)), Trend.start(False)))
 
 
 class Selector:
@@ -80,13 +90,17 @@ class Selector:
         queue = []
         if frame is not None and frame.shape != self._frame.shape:
             self._frame = frame
-            queue = [replace(self.form, rank=rank) for rank in self._ranks()[-2:]]
+            queue = [self.form.but(rank=rank) for rank in self._ranks()[-2:]]
         for form in queue:
             self._challenge(form, points, values)
         for _ in range(min(challengers, len(self._rivals()))):
             rivals = self._rivals()
             self._challenge(rivals[self._turn % len(rivals)], points, values)
             self._turn += 1
+        # A ridge is hard to find and worth the most, so with many points it is tried more often.
+        if challengers and len(points) > 50 and self._ranks() and self._own_kernel is None:
+            ranks = self._ranks()
+            self._challenge(self.form.but(rank=ranks[self._turn % len(ranks)]), points, values)
 
     def _ranks(self) -> range:
         few = self.dimension <= FEW_INPUTS
@@ -125,7 +139,7 @@ class Selector:
 
     def _cost(self, form: Form, model: Model, points: Floats, values: Floats) -> float:
         # Noise is alike everywhere. Uneven errors come from a jump, which noise would blur.
-        uneven = local_gain(model.given(points, values)) if model.kernel.noise else 0.0
+        uneven = local_gain(model.given(points, values)) if form.noisy else 0.0
         return model.loss + form.toll(self.dimension, self._frame.shape[1]) + 3 * uneven
 
     @property
@@ -146,6 +160,9 @@ class Selector:
 
     def _ridge(self, form: Form, points: Floats, values: Floats) -> Ridge:
         """Start a ridge along the directions in which the present model varies most."""
-        gradients = self.model.given(points, values).gradient(points[-40:]) @ self._frame
+        gradients = (
+            self.model.given(points, values).gradient(points[:: 1 + len(points) // 40])
+            @ self._frame
+        )
         _, _, rows = np.linalg.svd(gradients)
         return Ridge(0.25 * rows[: form.rank].T.ravel(), form.smoothness, self._frame)

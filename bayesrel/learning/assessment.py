@@ -85,9 +85,13 @@ def assess(
     earlier: Sample | None,
     rng: np.random.Generator,
     tolerance: float,
-    caution: float,
+    converged: bool,
 ) -> Assessment:
     """Integrate the surrogate until sampling error is small beside `tolerance`."""
+    # Until a run has converged the very form of its model is in doubt, and convergence bears
+    # the model out to within the tolerance and no further.
+    caution = 1.0 if converged else 1.25
+    unchecked = min(tolerance / 2, 0.025) if converged else 0.05 + 2 / len(surrogate.points)
     sample = follow(surrogate, follow(surrogate, earlier, 4000, rng), 12_000, rng)
     low, high = path_interval(surrogate, sample, rng, 400, caution)
     # Where doubt is large, few of the paths' points fall inside the predicted failure region.
@@ -100,10 +104,11 @@ def assess(
         return Assessment(probability, 0.0, (0.0, max(high, probability)), 0.0, sample, None, None)
 
     # Noise is taken to be normal and alike everywhere, so its effect is known only to a half.
-    noiseless = sample.weights @ surrogate.failure.chance((sample.mean <= 0).astype(float))
+    of_g = [process is not surrogate.crashes for process in surrogate.processes]
+    sharp = np.where(of_g, sample.mean <= 0, surrogate.below(sample.mean))
+    noiseless = sample.weights @ surrogate.failure.chance(sharp)
     effect = min(abs(float(np.log(sample.probability / max(noiseless, 1e-300)))), 20.0)
-    # The stopping rule has borne the model out to within its tolerance, and no further.
-    least = np.hypot(effect / 2, min(tolerance / 2, 0.025) * (1 - probability))
+    least = np.hypot(effect / 2, unchecked * (1 - probability))
     spread = np.log(np.maximum([low, high], 1e-300) / sample.probability)
     low, high = probability * np.exp(np.hypot(spread, least) * [-1, 1])
 

@@ -21,15 +21,13 @@ def conclude(
     tolerance: float,
 ) -> tuple[Estimate, Assessment]:
     """The surrogate's estimate, with an interval that allows for what has not been checked."""
-    # Until a run has converged, the very form of its model is in doubt.
-    caution = 1.0 if converged else 1.25
     surrogate = replace(surrogate, crashes_fail=task.on_error != "safe")
-    found = assess(surrogate, sample, task.rng, tolerance, caution)
+    found = assess(surrogate, sample, task.rng, tolerance, converged)
     probability, (low, high) = found.probability, found.interval
     warnings = []
     if surrogate.crashes is not None and task.on_error == "bound":
         safe = replace(surrogate, crashes_fail=False)
-        low = min(low, _before_crashes(found, assess(safe, sample, task.rng, 0.2, caution)))
+        low = min(low, _before_crashes(found, assess(safe, sample, task.rng, 0.2, converged)))
     if not surrogate.failed.any():
         converged, low = False, 0.0
         runs = len(surrogate.points)

@@ -132,7 +132,7 @@ class Learner:
         )
         crashes = classify(data.points, data.crashed) if data.crashed.any() else None
         return LearnedMargin(
-            data.points, data.margins, components, data.task.system, crashes, crashes_fail
+            data.points, data.margins, rows, components, data.task.system, crashes, crashes_fail
         )
 
     def probe(self, surrogate: LearnedMargin) -> Steps[bool]:

@@ -6,7 +6,10 @@ import numpy as np
 from scipy.spatial.distance import cdist
 
 from bayesrel.arrays import Floats
+from bayesrel.learning.component import standardise, telling_rows
 from bayesrel.learning.surrogate import LearnedMargin
+from surrogates.fit import fit
+from surrogates.selection import plain_model
 
 # An evaluation vouches for the sphere within this many radii of it.
 REACH = 0.35
@@ -18,8 +21,8 @@ class Sphere:
     def __init__(self, radius: float, frame: Floats, rng: np.random.Generator) -> None:
         self.radius, self.frame, self.rng = radius, frame, rng
 
-    def niches(self, surrogate: LearnedMargin) -> tuple[Floats, int]:
-        """The bottoms (m, d) of unvisited valleys, the lowest first, and how many valleys fail."""
+    def niches(self, surrogate: LearnedMargin) -> tuple[Floats, Floats]:
+        """The bottoms (m, d) of unvisited valleys, the lowest first, and of those that fail."""
         bottoms = np.empty((0, len(self.frame)))
         for bottom in self._descend(surrogate.smooth):
             if not self._shares_valley(bottom, bottoms, surrogate.smooth):
@@ -29,7 +32,37 @@ class Sphere:
         # Where failure is predicted, only a failure that was seen bears the surrogate out.
         unseen = self._gaps(bottoms, surrogate.points[surrogate.failed]) > REACH * self.radius
         unvisited = (gaps > 1) | (failing & unseen & (gaps > 0.2))
-        return bottoms[unvisited & (surrogate.runs(bottoms) > 0.5)], int(failing.sum())
+        return bottoms[unvisited & (surrogate.runs(bottoms) > 0.5)], bottoms[failing]
+
+    def runner_up(self, surrogate: LearnedMargin, modes: Floats) -> Floats:
+        """The lowest spot (1, d) at right angles or more to all known modes (m, d), if unvisited.
+
+        A known mode's slope can swamp a gentler one in the surrogate, so this spot comes from
+        a plain model of only those evaluations that lie away from the modes.
+        """
+        axes = modes / self.radius
+        away = ((surrogate.points @ axes.T) < 1).all(axis=1) & surrogate.modelled
+        if away.sum() < 4:
+            return modes[:0]
+        margins = np.column_stack([standardise(column)[0] for column in surrogate.margins[away].T])
+        points, values = surrogate.points[away] @ self.frame, surrogate.system.margin(margins)
+        rows = telling_rows(values, 80)
+        posterior = fit(plain_model(points.shape[1]), points[rows], values[rows], 8).given(
+            points[rows], values[rows]
+        )
+
+        def folded(spots: Floats) -> Floats:
+            for axis in axes:
+                spots = spots - np.maximum(spots @ axis, 0)[:, None] * axis
+            return self._project(spots)
+
+        spots = folded(self._descend(lambda spots: posterior.mean(folded(spots) @ self.frame)))
+        # Folding can leave nothing of a spot, or push it towards another mode.
+        apart = (spots @ axes.T < 0.5 * self.radius).all(axis=1)
+        spot = spots[apart & (np.linalg.norm(spots, axis=1) > 1) & (surrogate.runs(spots) > 0.5)][
+            :1
+        ]
+        return spot[self._gaps(spot, surrogate.points) > REACH * self.radius]
 
     def blind_spot(self, surrogate: LearnedMargin, taken: Floats) -> Floats:
         """The spot (1, d) farthest from all evaluations; (0, d) if none is far."""

@@ -6,12 +6,13 @@ from scipy.spatial.distance import cdist
 from bayesrel.arrays import Floats
 from bayesrel.learning.assessment import path_interval
 from bayesrel.learning.learner import MOST_MODELLED, NEGLIGIBLE, Learner
-from bayesrel.learning.niches import Sphere
+from bayesrel.learning.niches import REACH, Sphere
 from bayesrel.learning.sample import Sample, follow, reliability_index
 from bayesrel.learning.surrogate import LearnedMargin
 from bayesrel.methods.protocol import Steps
 from design.batches import choose, thin
 from design.criteria import Outlook
+from surrogates.selection import FEW_INPUTS
 
 # Niches are sought once the misclassified mass is below this share of the estimate,
 ROUGH = 0.3
@@ -38,13 +39,14 @@ class Search:
         self.abandoned = False  # no failure was in sight, however far it looked
         self._crashes_fail = self.task.on_error == "failure"
         self._wariness = SMOOTH
-        self._blind_spots = self._barren = self._confirmed = 0
+        self._crash_tests = np.empty((0, self.task.dimension))
+        self._blind_spots = self._runners_up = self._barren = self._confirmed = 0
 
     def run(self) -> Steps[None]:
         learner, data = self.learner, self.learner.data
         sample, review = None, False
-        # Each pass evaluates, or is one of the at most two that come between evaluations.
-        for _ in range(3 * data.remaining + 3):
+        # Each pass evaluates, or is one of the at most three that come between evaluations.
+        for _ in range(4 * data.remaining + 4):
             self.surrogate = learner.fit(self._crashes_fail, review)
             if (yield from learner.probe(self.surrogate)):
                 continue
@@ -55,7 +57,7 @@ class Search:
             review = self.converged and modelled > 1.3 * learner.reviewed
             if review:
                 continue
-            if self.converged and self._second_reading():
+            if (self.converged or self.abandoned) and self._second_reading():
                 continue
             if self.converged or self.abandoned or not data.remaining or modelled >= MOST_MODELLED:
                 return
@@ -66,7 +68,7 @@ class Search:
         """Under "bound", crashes are read as safe first, and then as failures."""
         if self.task.on_error != "bound" or self._crashes_fail or self.surrogate.crashes is None:
             return False
-        self._crashes_fail = True
+        self._crashes_fail, self.abandoned = True, False
         return True
 
     def _next_points(self, interval: tuple[float, float]) -> tuple[Floats, str]:
@@ -87,12 +89,13 @@ class Search:
         if doubt < ROUGH:
             points = self._explore(reliability_index(MINOR_MODE * sample.probability), size)
             self.explored = len(points) == 0
+            points = self._crash_test() if self.explored else points
         stage = "exploring niches" if len(points) else "refining the limit state"
         if doubt > self.tolerance or width > 2 * self.tolerance * sample.probability:
             self._confirmed = 0
         else:
             seen = self.surrogate.failed.any()
-            self.converged = bool(self.explored and seen and self._confirmed >= CONFIRMATIONS)
+            self.converged = bool(len(points) == 0 and seen and self._confirmed >= CONFIRMATIONS)
             self._confirmed += size - len(points)
         if len(points) < size and not self.converged:
             count = size - len(points)
@@ -108,9 +111,16 @@ class Search:
         """Up to `count` unvisited niches, and then a few of the spots that are least known."""
         frame, rng = self.sample.density.frame, self.task.rng
         points, modes = Sphere(radius, frame, rng).niches(self.surrogate)
+        if len(points) < count and self._runners_up < min(frame.shape[1], 4) * len(modes):
+            dimension = self.task.dimension
+            sphere = Sphere(radius, np.eye(dimension) if dimension <= FEW_INPUTS else frame, rng)
+            spot = sphere.runner_up(self.surrogate, modes)
+            self._runners_up += len(spot)
+            if not np.any(cdist(spot, points) < REACH * radius):
+                points = np.vstack([points, spot])
         points = points[:count]
         rough = any(part.rough for part in self.surrogate.components)
-        self._wariness = max(self._wariness, KINKED * rough, MULTIMODAL * (modes > 1))
+        self._wariness = max(self._wariness, KINKED * rough, MULTIMODAL * (len(modes) > 1))
         most = max(4, frame.shape[1] * self._wariness)
         # Further out a mode is wider, and so is met by fewer evaluations.
         outer = Sphere(radius + 1.2, frame, rng)
@@ -121,6 +131,25 @@ class Search:
             self._blind_spots += 1
             points = np.vstack([points, spot])
         return points
+
+    def _crash_test(self) -> Floats:
+        """A point (1, d) inside a region of crashes that matters, until two in a row have crashed.
+
+        A few crashes that struck by chance can pass for a region; a run inside it tells.
+        """
+        surrogate, sample = self.surrogate, self.sample
+        if surrogate.crashes is None or surrogate.crashes.noise_sd > 0:
+            return sample.points[:0]
+        mass = sample.weights * sample.criticality[:, -1] * (sample.mean[:, -1] <= 0)
+        crashed = surrogate.points[np.isnan(surrogate.margins).any(axis=1)]
+        tested = self._crash_tests[-2:]
+        borne_out = len(tested) == 2 and (cdist(tested, crashed).min(axis=1) == 0).all()
+        if borne_out or mass.sum() < 0.05 * sample.probability:
+            return sample.points[:0]
+        chances = mass * (1 - surrogate.runs(sample.points)) ** 4
+        point = sample.points[self.task.rng.choice(len(mass), 1, p=chances / chances.sum())]
+        self._crash_tests = np.vstack([self._crash_tests, point])
+        return np.asarray(point)
 
     def _search_far(self) -> Floats:
         """With no failure in sight, try the valleys and gaps of spheres near and far."""

@@ -19,6 +19,7 @@ class LearnedMargin:
 
     points: Floats
     margins: Floats
+    modelled: Mask  # the evaluations that the components learned from
     components: tuple[Component, ...]
     system: System
     crashes: Calibrated | None = None  # below zero where the solver crashes; the last process

@@ -141,7 +141,7 @@ def _conclude(
     elif not converged:
         reason = "the stages did not reach the failure threshold"
     learned, _ = conclude(task, stage.surrogate, None, converged, reason, tolerance=0.1)
-    if stage.level > 0:
+    if stage.level > 0 or probability < NEGLIGIBLE:
         return learned
     sampling = interval_from_cov(probability, cov)
     if learned.converged:

@@ -1,0 +1,43 @@
+"""Published BSS, and the cost of prediction: python -m benchmarks.bss"""
+
+import time
+import tracemalloc
+
+import numpy as np
+
+import bayesrel as br
+from benchmarks.harness import measure, print_table
+from surrogates.selection import plain_model
+from surrogates.threads import one_thread
+
+
+def accuracy():
+    cases = [("four_branch_rare", 1000), ("oscillator", 1000)]
+    cases += [("cantilever", particles) for particles in (250, 1000, 8000)]
+    cases += [("four_branch_rare", 8000)]
+    for name, particles in cases:
+        measured = measure(name, br.BSS(samples=particles), 40 if particles <= 1000 else 20)
+        yield {"Problem": name, "Particles": particles} | measured.cells()
+
+
+def prediction():
+    """Mean and sd from 200 observations of 6 inputs; the memory includes the points."""
+    rng = np.random.default_rng(0)
+    observed = rng.standard_normal((200, 6))
+    posterior = plain_model(6).given(observed, np.sin(observed).sum(axis=1))
+    for count in (10_000, 100_000, 1_000_000):
+        tracemalloc.start()
+        points = rng.standard_normal((count, 6))
+        with one_thread():
+            start = time.process_time()
+            posterior.predict(points)
+            seconds = time.process_time() - start
+        peak = tracemalloc.get_traced_memory()[1]
+        tracemalloc.stop()
+        yield {"Points": f"{count:,}", "CPU s": f"{seconds:.2f}", "Peak MB": f"{peak / 1e6:.0f}"}
+
+
+if __name__ == "__main__":
+    br.estimate(br.problems.get("cantilever"), "bss", seed=0, progress=False)  # pays for imports
+    print_table(list(prediction()))
+    print_table(list(accuracy()))
