@@ -30,7 +30,7 @@ def quarter_plate(width, radius):
 
     The plate is three widths long and is pulled along x.
     """
-    square = skfem.MeshQuad.init_tensor(np.linspace(0, 1, 21), np.linspace(0, 1, 25))
+    square = skfem.MeshQuad.init_tensor(np.linspace(0, 1, 17), np.linspace(0, 1, 17))
     square = skfem.MeshQuad2.from_mesh(square)
     outwards, around = square.doflocs
     # Up the loaded end for a quarter of the way, then back along the side.

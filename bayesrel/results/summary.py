@@ -33,9 +33,9 @@ def percent(share: float) -> str:
         return "-"
     if 0 < share < 0.0005:
         return "<0.1%"
-    if 0.9995 <= share < 1:
+    if 0.9995 <= share < 1 - 1e-9:
         return ">99.9%"
-    return f"{share:.1%}" if 0 < share < 0.0995 or 0.9 < share < 1 else f"{share:.0%}"
+    return f"{share:.1%}" if 0 < share < 0.0995 or 0.9 < share < 0.9995 else f"{share:.0%}"
 
 
 def table(rows: Sequence[Sequence[str]]) -> str:
