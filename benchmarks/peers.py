@@ -6,9 +6,11 @@ writes peers.md and peers.png. It needs the `benchmarks` extra.
 """
 
 import argparse
+import os
 import statistics
 import subprocess
 import sys
+import tempfile
 import time
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -138,8 +140,12 @@ def import_seconds(count: int) -> float:
         "from bayesrel import Problem, estimate, MonteCarlo, SuS, BSuS, NSuS, DSS, SIS, ICE, NIS,"
         " BSS, NichingBSS; print(time.process_time() - start)"
     )
-    command = [sys.executable, "-c", script]
-    return statistics.median(float(subprocess.check_output(command)) for _ in range(count))
+    with tempfile.TemporaryDirectory() as cache:
+        # An installed package has its bytecode; the first run, which compiles it, does not count.
+        env = os.environ | {"PYTHONPYCACHEPREFIX": cache, "PYTHONDONTWRITEBYTECODE": ""}
+        command = [sys.executable, "-c", script]
+        seconds = [float(subprocess.check_output(command, env=env)) for _ in range(count + 1)]
+    return statistics.median(seconds[1:])
 
 
 def plot(scores: dict[str, dict[str, Score]], path: Path) -> None:
@@ -196,7 +202,8 @@ left out.
 
 ## Import time
 
-Importing bayesrel with all ten methods takes {imports:.2f} CPU seconds beyond `scipy.stats`.
+Importing bayesrel with all ten methods takes {imports:.2f} CPU seconds beyond `scipy.stats`,
+with bytecode compiled, as it is after an installation.
 """
 
 

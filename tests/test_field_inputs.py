@@ -101,7 +101,7 @@ def test_inputs_stay_in_their_support_and_results_in_their_units(method):
     assert len(result.failure_samples) > 0
     failing = g(*result.failure_samples.T) <= 0
     assert failing.all() if method in SAMPLERS else failing.mean() > 0.9
-    # The design point, by a search along the limit state, has a gap of 0.272 and a strength of 108.8.
+    # The design point was found by a search along the limit state.
     design_point = result.modes[0].design_point
     assert design_point == pytest.approx({"gap": 0.272, "strength": 108.8}, rel=0.1)
 
