@@ -59,7 +59,7 @@ class GPyTorchKernel(Kernel):
 
     def _dense(self, a: Floats, b: Floats, diagonal: bool = False) -> torch.Tensor:
         with gpytorch.settings.lazily_evaluate_kernels(False):
-            return self.module(torch.tensor(a), torch.tensor(b), diag=diagonal).to_dense()  # type: ignore[no-any-return]
+            return self.module(torch.tensor(a), torch.tensor(b), diag=diagonal).to_dense()
 
     def __call__(self, a: Floats, b: Floats) -> Floats:
         self._load()

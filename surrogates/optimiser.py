@@ -18,7 +18,7 @@ with warnings.catch_warnings():
 Objective = Callable[[Floats], tuple[float, Floats]]
 
 
-class _Closure(NdarrayOptimizationClosure):  # type: ignore[misc]
+class _Closure(NdarrayOptimizationClosure):
     """Skips the round trip through tensors, and remembers the best point it has met."""
 
     def __init__(self, objective: Objective, start: Floats) -> None:

@@ -37,10 +37,10 @@ class Pieces:
     def __init__(self, dimension: int, first: Mask) -> None:
         self.first = first
         self._selectors = [Selector(dimension, warps=(IDENTITY,)) for _ in range(2)]
-        self._fitted: dict[Selector, tuple[object, ...]] = {}  # the rows of each one's last fit
+        self._fitted: dict[Selector, list[int]] = {}  # the rows of each one's last fit
 
     def update(self, points: Floats, values: Floats, challengers: int) -> Piecewise | None:
-        """Place the observations that came since the last call, refit, and join the pieces if they fit."""
+        """Place the new observations, refit, and join the pieces if the data allow it."""
         dimension = points.shape[1]
         if len(points) > len(self.first):
             self.first = self._sort(points, values)
@@ -83,9 +83,10 @@ class Pieces:
 
     def _fit(self, points: Floats, values: Floats, challengers: int) -> None:
         for selector, own in zip(self._selectors, (self.first, ~self.first), strict=True):
-            if challengers or not np.array_equal(own.nonzero(), self._fitted.get(selector, ())):
+            rows = np.flatnonzero(own).tolist()
+            if challengers or rows != self._fitted.get(selector):
                 selector.update(points[own], values[own], challengers)
-                self._fitted[selector] = own.nonzero()
+                self._fitted[selector] = rows
 
     def _posteriors(self, points: Floats, values: Floats) -> list[Posterior]:
         return [

@@ -16,4 +16,4 @@ def _controller() -> ThreadpoolController:
 
 def one_thread() -> AbstractContextManager[object]:
     """Hold BLAS and OpenMP to one thread, and give the user's settings back on leaving."""
-    return _controller().limit(limits=1)  # type: ignore[no-any-return]
+    return _controller().limit(limits=1)

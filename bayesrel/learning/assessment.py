@@ -95,9 +95,8 @@ def assess(
     sample = follow(surrogate, follow(surrogate, earlier, 4000, rng), 12_000, rng)
     low, high = path_interval(surrogate, sample, rng, 400, caution)
     # Where doubt is large, few of the paths' points fall inside the predicted failure region.
-    low = min(
-        low, max(sample.probability - 2 * sample.weights @ (sample.doubt * sample.failing), 0)
-    )
+    inside = float(sample.weights @ (sample.doubt * sample.failing))
+    low = min(low, max(sample.probability - 2 * inside, 0.0))
     density = replace(sample.density, wide_share=0.15)
     probability, cov, points, mass = _integrate(surrogate, density, tolerance / 7, rng)
     if probability == 0 or sample.probability == 0:

@@ -5,7 +5,8 @@ from dataclasses import replace
 import numpy as np
 
 from bayesrel.learning.assessment import Assessment, assess, cov_of
-from bayesrel.learning.learner import NEGLIGIBLE, Evaluations
+from bayesrel.learning.evaluations import Evaluations
+from bayesrel.learning.learner import NEGLIGIBLE
 from bayesrel.learning.sample import Sample
 from bayesrel.learning.surrogate import LearnedMargin
 from bayesrel.methods.estimate import Estimate

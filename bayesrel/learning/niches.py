@@ -6,8 +6,10 @@ import numpy as np
 from scipy.spatial.distance import cdist
 
 from bayesrel.arrays import Floats
-from bayesrel.learning.component import standardise, telling_rows
 from bayesrel.learning.surrogate import LearnedMargin
+from bayesrel.learning.training import standardise, telling_rows
+from bayesrel.particles.hill_valley import same_niche
+from bayesrel.particles.metropolis import free_of_charge, outcome
 from surrogates.fit import fit
 from surrogates.selection import plain_model
 
@@ -109,4 +111,7 @@ class Sphere:
             return False
         if self._gaps(point[None], niches)[0] < REACH * self.radius:
             return True
-        return bool((height(self._project(point + niches)) <= height(point[None])).any())
+        along = free_of_charge(lambda midpoints: height(self._project(midpoints)))
+        return bool(
+            outcome(same_niche(point, height(point[None]), niches, height(niches), along)).any()
+        )

@@ -12,5 +12,5 @@ def single_threaded(steps: Steps[T]) -> Steps[T]:
             with one_thread():
                 points = steps.send(margins)  # type: ignore[arg-type]
         except StopIteration as end:
-            return end.value  # type: ignore[no-any-return]
+            return end.value
         margins = yield points

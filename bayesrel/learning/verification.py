@@ -26,12 +26,14 @@ def verify(
     """Two-phase importance sampling with `count` >= 10 evaluations.
 
     A large pool is drawn from the density. Of its points, 60% of the evaluations are chosen
-    by predicted failure mass, 20% by doubt, and a defensive 20% with equal chances pi_i, so
-    that sum(w_i 1[g_i <= 0] / pi_i) / count is unbiased whatever the surrogate says.
+    by predicted failure mass, 20% near the limit state, and a defensive 20% evenly. With
+    pi_i the overall chances, sum(w_i 1[g_i <= 0] / pi_i) / count is unbiased whatever the surrogate says.
     """
     size = min(POOL, 5_000_000 // task.dimension)
     pool = Sample.draw(surrogate, replace(density, wide_share=0.5), size, task.rng)
-    masses = [pool.weights * pool.coverage, pool.weights * np.sqrt(pool.doubt), np.ones(size)]
+    distance = np.abs(surrogate.failure.margin(pool.mean / surrogate.units))
+    near = distance <= np.quantile(distance, 0.15)
+    masses = [pool.weights * pool.coverage, pool.weights * near, np.ones(size)]
     strata = [m / m.sum() if m.sum() > 1e-200 else np.full(size, 1 / size) for m in masses]
     counts = np.array([count - 2 * (count // 5), count // 5, count // 5])
     chances = counts @ np.array(strata) / count

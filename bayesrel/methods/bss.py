@@ -10,16 +10,16 @@ from scipy.special import ndtri
 from bayesrel import checks
 from bayesrel.arrays import Floats
 from bayesrel.learning.assessment import cov_of
-from bayesrel.learning.component import PlainLearner
 from bayesrel.learning.conclusion import conclude, unlearned
+from bayesrel.learning.evaluations import Evaluations
 from bayesrel.learning.learner import (
     MOST_MODELLED,
     NEGLIGIBLE,
-    Evaluations,
     Learner,
     check_learnable,
     own_kernel,
 )
+from bayesrel.learning.modelling import PlainLearner
 from bayesrel.learning.stages import Particles, Stage, levels_of
 from bayesrel.learning.threads import single_threaded
 from bayesrel.methods.estimate import Estimate
@@ -152,6 +152,7 @@ def _conclude(
     low = probability - below if learned.converged else min(model[0], sampling[0])
     warnings = learned.warnings
     if starved_at:
+        learned = replace(learned, stop_reason=reason)
         warnings += ("The surrogate is not yet accurate at the limit state. Raise the budget.",)
     return replace(
         learned,

@@ -9,16 +9,16 @@ import numpy as np
 from bayesrel import checks
 from bayesrel.arrays import Floats
 from bayesrel.learning.assessment import Assessment, cov_of
-from bayesrel.learning.component import ComponentLearner
 from bayesrel.learning.conclusion import conclude, unlearned
+from bayesrel.learning.evaluations import Evaluations
 from bayesrel.learning.learner import (
     MOST_MODELLED,
     NEGLIGIBLE,
-    Evaluations,
     Learner,
     check_learnable,
     own_kernel,
 )
+from bayesrel.learning.modelling import ComponentLearner
 from bayesrel.learning.search import Search
 from bayesrel.learning.threads import single_threaded
 from bayesrel.learning.verification import Verification, verify
@@ -114,7 +114,7 @@ class NichingBSS(Method):
                 f"The estimate has not reached its tolerance{modes}. Raise the budget; with "
                 "store= the run continues from the evaluations that it has."
             )
-            if search.task.dimension > FEW_INPUTS and estimate.cov > self.tolerance:
+            if search.task.dimension > FEW_INPUTS and estimate.cov > 0.15:
                 warnings.append(
                     f"No few directions among the {search.task.dimension} inputs explained g "
                     'within this budget. If thousands of runs are affordable, use method="nis".'

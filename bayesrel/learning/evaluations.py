@@ -1,0 +1,59 @@
+"""The evaluations that a learning method has, and the budget that is left for more."""
+
+import numpy as np
+
+from bayesrel.arrays import Floats, Mask
+from bayesrel.learning.training import telling_rows
+from bayesrel.methods.protocol import Steps, Task
+
+# A sampler can leave far more evaluations in a store than a Gaussian process can take.
+MOST_KNOWN = 1000
+FEWEST = 3
+
+
+class Evaluations:
+    """Points (n, d) and margins (n, k), NaN for a crash: those known before, then the new.
+
+    `reserve` evaluations of the budget are left for later.
+    """
+
+    def __init__(self, task: Task, reserve: int = 0) -> None:
+        self.task, self._reserve = task, reserve
+        self.points, self.margins = np.empty((0, task.dimension)), np.empty((0, 1))
+        if task.known is not None and len(task.known[0]):
+            points, margins = task.known
+            rows = np.sort(np.unique(points, axis=0, return_index=True)[1])
+            rows = rows[np.isfinite(points[rows]).all(axis=1)]
+            rows = rows[telling_rows(np.nan_to_num(task.system.margin(margins[rows])), MOST_KNOWN)]
+            self.points, self.margins = points[rows], margins[rows]
+
+    def __len__(self) -> int:
+        return len(self.points)
+
+    @property
+    def crashed(self) -> Mask:
+        return np.asarray(np.isnan(self.margins).any(axis=1))
+
+    @property
+    def remaining(self) -> int:
+        return max(self.task.remaining - self._reserve, 0)
+
+    def start(self, design: Floats) -> Steps[bool]:
+        """Make up the initial design, and say whether enough runs gave values for a model."""
+        yield from self.add(design[len(self) :])
+        for _ in range(self.remaining):
+            missing = FEWEST - int((~self.crashed).sum())
+            if missing <= 0 or not self.remaining:
+                break
+            yield from self.add(self.task.rng.standard_normal((missing, self.task.dimension)))
+        return bool((~self.crashed).sum() >= FEWEST)
+
+    def add(self, points: Floats) -> Steps[Floats]:
+        """Evaluate as many of the points as the budget allows, and return their margins."""
+        points = points[: self.remaining]
+        if len(points) == 0:
+            return self.margins[:0]
+        margins = yield from self.task.components(points)
+        self.points = np.vstack([self.points, points])
+        self.margins = np.vstack([self.margins.reshape(-1, margins.shape[1]), margins])
+        return margins

@@ -1,0 +1,134 @@
+"""Single seeded runs against exact answers. Rates over many seeds are in benchmarks/."""
+
+import warnings
+
+import gpytorch
+import numpy as np
+import pytest
+from scipy.special import ndtr
+from threadpoolctl import threadpool_info, threadpool_limits
+
+import bayesrel as br
+
+
+def assert_right(result, reference):
+    """Converged, tight, and within three and a half of its own standard errors."""
+    assert result.converged, result.stop_reason
+    assert result.cov < 0.04
+    assert result.probability == pytest.approx(reference, rel=3.5 * result.cov)
+
+
+@pytest.mark.parametrize(
+    ("name", "budget", "model"),
+    [
+        ("resistance_load", 28, "Matern"),
+        ("oscillator", 90, "Matern"),
+        ("steep", 60, "upper bound"),
+        ("suspension", 200, "reciprocal"),
+        ("wedge", 150, "kink"),
+        ("jump", 150, "jump"),
+        ("linear_100", 250, "1 learned direction"),
+    ],
+)
+def test_it_picks_a_model_that_suits_the_problem(name, budget, model):
+    problem = br.problems.get(name)
+    result = br.estimate(problem, budget=budget, seed=1)
+    assert_right(result, problem.reference)
+    assert model in result.to_dict()["details"]["model"]
+
+
+def test_it_finds_the_mode_that_the_steepest_slope_leads_away_from():
+    problem = br.problems.get("piecewise_linear")
+    result = br.estimate(problem, seed=2)
+    assert_right(result, problem.reference)
+    assert list(result.modes[0].design_point.values()) == pytest.approx([4, 0], abs=0.3)
+    assert result.history[-1].evaluations == result.evaluations
+
+
+def test_a_system_reports_each_components_share():
+    def margins(u):
+        return {"bolt": 3 - u[0], "weld": 1e6 * (3 - u[1]), "plate": 4.5 + u[0]}
+
+    result = br.estimate(br.Problem(margins, 2, system=[["bolt", "weld"], ["plate"]]), seed=1)
+    both, plate = ndtr(-3) ** 2, ndtr(-4.5)
+    assert_right(result, both + plate)
+    assert result.component_shares["plate"] == pytest.approx(plate / (both + plate), abs=0.04)
+
+
+def test_a_small_budget_gives_a_wide_interval_that_holds_and_says_so():
+    problem = br.problems.get("four_branch_rare")
+    result = br.estimate(problem, budget=20, seed=1)
+    assert result.evaluations == 20 and not result.converged
+    assert result.interval[0] < problem.reference < result.interval[1]
+    assert any("Raise the budget" in warning for warning in result.warnings)
+
+
+def test_batches_have_the_size_asked_for():
+    sizes = []
+
+    def g(u):
+        sizes.append(len(u))
+        return 3.5 - u[:, 0]
+
+    result = br.estimate(br.Problem(g, 2, vectorized=True), seed=1, batch_size=4)
+    assert_right(result, ndtr(-3.5))
+    assert set(sizes[1:]) == {4}
+
+
+def test_it_learns_where_the_solver_crashes_and_spans_both_readings():
+    result = br.estimate(br.Problem(lambda u: 3 - u[0] if u[0] < 3.2 else np.nan, 2), seed=1)
+    assert result.interval[0] < ndtr(-3) - ndtr(-3.2) and ndtr(-3) < result.interval[1]
+    assert result.probability == pytest.approx(ndtr(-3), rel=0.05)
+    assert 0 < len(result.crashes) <= 10
+
+
+def test_crashes_that_strike_anywhere_are_not_taken_for_a_region():
+    def g(u):
+        return 3.5 - u[0] if np.sin(1e5 * u.sum() + 1) < np.cos(0.2 * np.pi) else np.nan
+
+    low, high = br.estimate(br.Problem(g, 2), seed=1, budget=60).interval
+    assert low < 0.8 * ndtr(-3.5) and high > 0.2
+
+
+def test_stored_gradients_are_recognised_when_a_larger_budget_continues(tmp_path):
+    axis = np.ones(30) / np.sqrt(30)
+    problem = br.Problem(lambda u: 4 - np.abs(u @ axis), 30, vectorized=True)
+    first = br.estimate(problem, budget=66, seed=1, store=tmp_path / "runs.db")
+    second = br.estimate(problem, budget=200, seed=1, store=tmp_path / "runs.db")
+    assert "learned direction" in first.to_dict()["details"]["model"]
+    assert_right(second, 2 * ndtr(-4))
+
+
+def test_g_runs_with_the_users_threads_and_global_state_is_kept():
+    seen = set()
+
+    def g(u):
+        seen.update(pool["num_threads"] for pool in threadpool_info() if pool["user_api"] == "blas")
+        return 3 - u[0]
+
+    filters = list(warnings.filters)
+    with threadpool_limits(2, user_api="blas"):
+        br.estimate(br.Problem(g, 1), budget=8, seed=1)
+    assert seen == {2}
+    assert warnings.filters == filters
+
+
+def test_a_gpytorch_kernel_of_the_users_own():
+    method = br.NichingBSS(kernel=gpytorch.kernels.RBFKernel(ard_num_dims=2))
+    assert_right(br.estimate(br.Problem(lambda u: 3 - u[0], 2), method, seed=1), ndtr(-3))
+
+
+@pytest.mark.parametrize(
+    ("options", "budget", "message"),
+    [
+        ({"tolerance": 0}, 50, "tolerance"),
+        ({"verify": 5}, 50, "at least 10"),
+        ({"verify": 50}, 50, "too little to learn from"),
+        ({"kernel": "rbf"}, 50, "GPyTorch kernel"),
+        ({"kernel": gpytorch.kernels.RBFKernel(ard_num_dims=5)}, 50, "does not take 2 inputs"),
+    ],
+)
+def test_bad_options_are_refused_before_any_run(options, budget, message):
+    problem = br.Problem(lambda u: pytest.fail("g was called"), 2)
+    with pytest.raises((ValueError, TypeError), match=message):
+        br.estimate(problem, br.NichingBSS(**options), budget=budget)

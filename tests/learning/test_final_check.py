@@ -1,0 +1,44 @@
+import numpy as np
+import pytest
+from scipy.special import ndtr
+
+import bayesrel as br
+from bayesrel.learning import verification
+from bayesrel.learning.sample import follow
+from bayesrel.methods.protocol import Task
+
+
+def test_the_check_is_unbiased_and_its_interval_holds_when_the_surrogate_is_wrong(monkeypatch):
+    monkeypatch.setattr(verification, "POOL", 5000)
+    wrong = br.estimate(br.Problem(lambda u: 3.2 - u[0], 2), seed=1)._estimate.surrogate
+    rng = np.random.default_rng(0)
+    density, checks = follow(wrong, None, 3000, rng).density, []
+    for _ in range(120):
+        steps = verification.verify(Task(2, 1000, rng), wrong, density, 1000)
+        with pytest.raises(StopIteration) as end:
+            steps.send(3 - next(steps)[:, :1])
+        checks.append(end.value.value)
+    estimates = np.array([check.probability for check in checks])
+    error = estimates.std() / np.sqrt(len(checks))
+    assert error < 0.03 * ndtr(-3)
+    assert estimates.mean() == pytest.approx(ndtr(-3), abs=3.5 * error)
+    held = np.mean([check.interval[0] <= ndtr(-3) <= check.interval[1] for check in checks])
+    assert held > 0.95 - 3.5 * np.sqrt(0.95 * 0.05 / len(checks))
+
+
+def test_the_check_comes_out_of_the_budget_and_replaces_the_estimate():
+    result = br.estimate(
+        br.Problem(lambda u: 3 - u[0], 2), br.NichingBSS(verify=100), budget=112, seed=1
+    )
+    assert 105 < result.evaluations <= 112
+    assert result.probability != result.to_dict()["details"]["surrogate_probability"]
+    assert result.probability == pytest.approx(ndtr(-3), rel=3.5 * result.cov)
+
+
+def test_a_check_that_contradicts_the_surrogate_withdraws_convergence():
+    def g(u):  # the check's batch, the only large one, meets another function
+        return (3.5 if len(u) > 50 else 3) - u[:, 0]
+
+    result = br.estimate(br.Problem(g, 2, vectorized=True), br.NichingBSS(verify=200), seed=1)
+    assert not result.converged
+    assert any("does not bear out" in warning for warning in result.warnings)
