@@ -260,7 +260,7 @@ class StoredRun:
         known, method = self.run.task.known, self._settings.method.name
         if known is not None and (free := len(known[0]) - self.run.paid):
             notes.append(
-                f"The surrogate also learned from {free:,} evaluations in the store that were "
+                f"The method also started from {free:,} evaluations in the store that were "
                 "added or made for other studies; they are not counted here."
             )
         if not self._learns and self._before:
