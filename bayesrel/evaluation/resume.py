@@ -2,6 +2,7 @@
 
 import json
 import math
+import re
 from contextlib import suppress
 from dataclasses import replace
 from typing import Any
@@ -25,6 +26,7 @@ from bayesrel.results.result import Result
 
 # Runs that agree in these are one study, and draw on one budget.
 _STUDY = ("method", "learns", "threshold", "fails", "system", "margin")
+_ON_THE_BUDGET = re.compile(r"(?:^|(?<=\. ))(?:(?!\. ).)*\bbudget\b.*?(?:\. |$)")  # a sentence
 
 
 class StoredRun:
@@ -128,7 +130,12 @@ class StoredRun:
         estimate = self.run.estimate
         assert estimate is not None
         reason = "the study is unfinished and waits for more evaluations"
-        self.run.estimate = replace(estimate, converged=False, stop_reason=reason)
+        # The method took its budget for spent, but its advice to raise it would be wrong.
+        kept = [_ON_THE_BUDGET.sub("", warning).strip() for warning in estimate.warnings]
+        warnings = (*filter(None, kept), "This result is provisional: go on with the study.")
+        self.run.estimate = replace(
+            estimate, converged=False, stop_reason=reason, warnings=warnings
+        )
         return self.result()
 
     def _cut_short(self) -> None:

@@ -140,7 +140,10 @@ def test_the_default_method_resumes_and_continues(store):
     problem, calls = counted(stop_at=11)
     with pytest.raises(KeyboardInterrupt):
         br.estimate(problem, budget=13, seed=1, store=store)
-    assert not br.Study(problem, budget=13, store=store).result().converged
+    provisional = br.Study(problem, budget=13, store=store).result()
+    assert not provisional.converged
+    assert "provisional" in provisional.warnings[-1]
+    assert not any("budget" in warning for warning in provisional.warnings)
     resumed = br.estimate(problem, budget=13, seed=1, store=store)
     assert resumed.to_dict() == br.estimate(counted()[0], budget=13, seed=1).to_dict()
     longer = br.estimate(problem, budget=40, store=store)
