@@ -1,7 +1,7 @@
 """The improved cross-entropy method (Papaioannou, Geyer and Straub)."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -9,8 +9,7 @@ from bayesrel.checks import whole
 from bayesrel.methods import smoothing
 from bayesrel.methods.estimate import Estimate
 from bayesrel.methods.protocol import Steps, Task
-from bayesrel.mixture.density import Polar
-from bayesrel.mixture.fit import choose_mixture, levelled
+from bayesrel.mixture.fit import choose_mixture
 from bayesrel.mixture.sample import ImportanceSample
 
 MOST_LEVELS = 30
@@ -51,15 +50,13 @@ class ICE(smoothing.SmoothedMethod):
         if smoothing.is_flat(batch.margins):
             return (yield from smoothing.without_slope(task, plain, size))
 
-        sizes = (self.components,) if self.components else (1, 2, 4, 8)
         ending = f"the limit of {MOST_LEVELS} levels was reached"
         for level in range(1, MOST_LEVELS + 1):
             width = smoothing.next_width(batch.margins, batch.log_weights, width)
             logs = batch.log_weights + smoothing.log_smoothed(batch.margins, width)
             weights = np.exp(logs - logs.max())
-            used = weights > 1e-3 * weights.mean()
-            mixture = choose_mixture(Polar.of(batch.points[used]), weights[used], sizes, task.rng)
-            sample = ImportanceSample(replace(mixture, shares=levelled(mixture.shares)))
+            mixture = choose_mixture(batch.points, weights, self.components, task.rng)
+            sample = ImportanceSample(mixture)
             batch = yield from sample.grow(task, size)
             sample.report(task, f"level {level}")
             if smoothing.is_sharp(batch.margins, width):

@@ -14,7 +14,7 @@ from bayesrel.methods.estimate import Estimate, Failures, Surrogate
 from bayesrel.methods.protocol import Method, Steps, Task
 
 # Predictions that all of the sampler's runs together may ask for.
-FREE_BUDGET = 2_000_000
+FREE_BUDGET = 6_000_000
 MOST_RUNS = 10
 TARGET_COV = 0.04
 

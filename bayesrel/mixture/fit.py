@@ -1,6 +1,5 @@
 """Fit the mixture to weighted points by expectation-maximisation."""
 
-from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -37,18 +36,25 @@ def fit_mixture(points: Polar, weights: Floats, groups: Ints) -> Mixture:
 
 
 def choose_mixture(
-    points: Polar, weights: Floats, sizes: Sequence[int], rng: np.random.Generator
+    points: Floats, weights: Floats, components: int | None, rng: np.random.Generator
 ) -> Mixture:
-    """The best by Akaike's criterion of fits with each number of components."""
-    weights = weights / weights.sum()
+    """A fit to points (n, d) with levelled shares; by default of the size that is best by AIC."""
+    sizes = (components,) if components else (1, 2, 4, 8)
+    # Light points are thinned, to save time, and those kept stand for the rest.
+    floor = weights.sum() / max(min(len(weights), 3000), 100 * points.shape[1])
+    kept = rng.random(len(weights)) * floor < weights
+    kept[np.argmax(weights)] = True
+    polar, weights = Polar.of(points[kept]), np.maximum(weights[kept], floor)
+    weights /= weights.sum()
     # A mixture overfits by more than its count of parameters suggests.
-    price = 1.5 * (points.directions.shape[1] + 3) * (weights @ weights)
+    price = 1.5 * (points.shape[1] + 3) * (weights @ weights)
     fits = [
-        fit_mixture(points, weights, _group_directions(points.directions, weights, size, rng))
+        fit_mixture(polar, weights, _group_directions(polar.directions, weights, size, rng))
         for size in sizes
         if size == sizes[0] or (size - 1) * price < np.log(size)  # else it cannot pay its way
     ]
-    return max(fits, key=lambda fit: weights @ fit.explain(points)[0] - price * len(fit.shares))
+    best = max(fits, key=lambda fit: weights @ fit.explain(polar)[0] - price * len(fit.shares))
+    return replace(best, shares=levelled(best.shares))
 
 
 def _group_directions(

@@ -12,6 +12,8 @@ from bayesrel.results.modes_surrogate import onto_limit_state, same_hill
 
 # A smaller mode changes no decision, and a sample seldom places it well.
 LEAST_SHARE = 1e-3
+# So much of the coverage can lie where a sound surrogate predicts safety but is not sure.
+DOUBTFUL_SHARE = 0.02
 
 
 @dataclass(frozen=True)
@@ -36,7 +38,9 @@ def find_modes(
     if failures is None or not np.any(failures.weights > 0):
         return []
     relative = failures.weights / failures.weights.max()
-    points, weights = failures.points[relative > 1e-100], relative[relative > 1e-100]
+    used = relative > 1e-100
+    points, weights = failures.points[used], relative[used]
+    crashed = failures.margins[used] == -np.inf
     if not probability:
         excess = np.average(np.einsum("ij,ij->i", points, points), weights=weights)
         probability = float(ndtr(-np.sqrt(np.clip(excess - points.shape[1], 0, 64))))
@@ -51,7 +55,11 @@ def find_modes(
         direction, beta = _nearest_edge(points[labels == label], weights[labels == label])
         twin = None
         if surrogate is not None:
-            direction, beta = onto_limit_state(surrogate.smooth, direction, beta)
+            refined = onto_limit_state(surrogate.smooth, direction, beta)
+            slight = masses[label] < DOUBTFUL_SHARE * masses.sum() and len(found) > 0
+            if refined is None and slight and not crashed[labels == label].any():
+                continue
+            direction, beta = refined or (direction, beta)
             twins = (same_hill(surrogate.smooth, beta * direction, b * a) for a, b in found)
             twin = next((index for index, same in enumerate(twins) if same), None)
         if twin is None:

@@ -15,15 +15,15 @@ REACH = 1.5
 TURNS = np.array([2, 1, 0.5, 0.2, 0.07, 0.02])[:, None]
 
 
-def onto_limit_state(margin: Margin, direction: Floats, beta: float) -> tuple[Floats, float]:
-    """The direction (d,) and distance of the nearby design point, or the guess if there is none.
+def onto_limit_state(margin: Margin, direction: Floats, beta: float) -> tuple[Floats, float] | None:
+    """The direction (d,) and distance of the design point near a guess, if failure begins there.
 
     The direction turns towards the limit state's normal, as in the Hasofer-Lind iteration,
     but only as far as shortens the distance, so a kink cannot make it diverge.
     """
     distance = _crossings(margin, direction[None], beta)[0]
     if not np.isfinite(distance):
-        return direction, beta
+        return None
     steps = 0.01 * np.eye(len(direction))
     for _ in range(30):
         point = distance * direction
