@@ -5,7 +5,6 @@ from typing import Any
 
 import numpy as np
 
-from bayesrel.cli.running import check_formula
 from bayesrel.evaluation.outcomes import call
 from bayesrel.evaluation.settings import checked
 from bayesrel.report.inputs import grouped
@@ -25,7 +24,7 @@ def findings(study: StudyFile) -> dict[str, Any]:
     problem = study.problem
     if study.store and study.store.exists():
         study.study()  # refuses the store of another problem
-        check_formula(study)
+        study.check_formula()
     facts, warnings = problem.describe(), []
     for row, marginal in zip(facts["inputs"], problem._inputs.marginals, strict=True):
         del row["q001"], row["q999"]

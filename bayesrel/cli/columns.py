@@ -84,11 +84,16 @@ class Columns:
         answers = []
         for row, (status, message) in enumerate(zip(statuses, messages, strict=True)):
             if folded(status) not in (*_FAILED, *_DONE, "pending"):
-                raise table.error(row, self.status, f"{status!r} is not ok, failed or pending")
+                raise table.error(
+                    row, self.status, f"{status!r} is not ok, crash, timeout or pending"
+                )
             names = given
             if not any(texts[name][row] for name in given) and set(margins) <= set(texts):
                 names = margins  # an exported run that was told by its margin alone
             words = [folded(texts[name][row]) for name in names]
+            if folded(status) == "failed" and all(numbers[n][row] is not None for n in names):
+                doubt = "'failed' beside a value may mean the structure or the solver"
+                raise table.error(row, self.status, f"{doubt}; write ok or crash")
             if folded(status) in _FAILED or set(words) & set(_FAILED):
                 reason = "timeout" if "timeout" in (folded(status), *words) else ""
                 answers.append(Answer(row, None, {}, message or reason))
@@ -96,9 +101,7 @@ class Columns:
                 for name in names:
                     if numbers[name][row] is None:
                         problem = no_number(texts[name][row])
-                        raise table.error(
-                            row, name, f"{problem}; write failed if the run gave none"
-                        )
+                        raise table.error(row, name, f"{problem}; write crash if the run gave none")
                 found = {n: float(v) for n in numbers if (v := numbers[n][row]) is not None}
                 outputs = {name: found[name] for name in self.outputs if name in found}
                 if names is self.needed and self._model.margin is not None:

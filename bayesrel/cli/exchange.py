@@ -10,7 +10,6 @@ from typing import Any
 from bayesrel.cli.columns import Answer, Columns, no_number
 from bayesrel.cli.console import counted, note
 from bayesrel.cli.files import check_output
-from bayesrel.cli.running import check_formula
 from bayesrel.evaluation.database import StoreError
 from bayesrel.evaluation.store import Evaluation, read_evaluations
 from bayesrel.studyfile.document import required_store
@@ -26,7 +25,7 @@ _SAME = 1e-7
 def ask(path: Path, output: Path | None) -> str:
     """The CSV for standard output, which is empty if it went to a file."""
     study = StudyFile(path)
-    check_formula(study)
+    study.check_formula()
     columns, stored = _opened(study, existing=False)
     if output is not None:
         check_output(output, _TABLES)
@@ -67,7 +66,7 @@ def tell(path: Path, csv: Path) -> str:
 
 def add(path: Path, csv: Path) -> str:
     study = StudyFile(path)
-    check_formula(study)
+    study.check_formula()
     columns, _ = _opened(study, existing=False)
     table = columns.read(csv)
     table.require(columns.inputs)
@@ -80,7 +79,7 @@ def add(path: Path, csv: Path) -> str:
         {name: float(numbers[name][row] or 0) for name in columns.inputs}
         for row in range(len(table.rows))
     ]
-    _check_same(table, numbers, [columns.constants] * len(points), "the study's constant")
+    _check_same(table, numbers, [columns.constants] * len(points), "the study's constant", 1e-3)
     answers = _some(columns.answers(table, numbers, points), table, columns)
     new = _record(study.study().add, [points[answer.row] for answer in answers], answers, table)
     return _summary("Added", new, answers if new == len(answers) else (), answers, table)
@@ -133,21 +132,26 @@ def _told(
             raise table.error(row, columns.id, message)
         runs.append(stored[int(whole[1])])
     numbers, points = _numbers(table, columns), [run.inputs for run in runs]
-    _check_same(table, numbers, points, "what this id was asked for")
+    _check_same(table, numbers, points, "what this id was asked for", 1.0)
     return runs, _some(columns.answers(table, numbers, points), table, columns)
 
 
 def _check_same(
-    table: Table, numbers: dict[str, list[Decimal | None]], expected: Sequence[Any], what: str
+    table: Table,
+    numbers: dict[str, list[Decimal | None]],
+    expected: Sequence[Any],
+    what: str,
+    loosest: float,
 ) -> None:
-    """Cells must agree with known values to the digits given: rows get sorted apart."""
+    """Cells must agree with known values to the digits given, and to a share `loosest` of them."""
     for row, known in enumerate(expected):
         for name in known.keys() & numbers.keys():
             if (cell := numbers[name][row]) is None:
                 continue
             place = cell.as_tuple().exponent
             digit = 10.0 ** min(place, 300) if isinstance(place, int) else 0.0
-            if not math.isclose(cell, known[name], rel_tol=_SAME, abs_tol=digit):
+            slack = min(digit, loosest * abs(known[name]))
+            if not math.isclose(cell, known[name], rel_tol=_SAME, abs_tol=slack):
                 message = f"{cell} is not {what}, {known[name]!r}. Nothing was recorded"
                 raise table.error(row, name, message)
 

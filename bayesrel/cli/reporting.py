@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from bayesrel.cli.files import check_output
-from bayesrel.cli.running import check_formula, method_name
+from bayesrel.cli.running import method_name
 from bayesrel.evaluation.database import StoreError
 from bayesrel.evaluation.store import read_status
 from bayesrel.report import write
@@ -24,7 +24,7 @@ def report(path: Path, output: Path | None, method: str | None) -> tuple[Result,
     output = output or path.with_suffix(".html")
     check_output(output, (".html", ".htm"))
     store = required_store(study.document, existing=True)
-    check_formula(study)
+    study.check_formula()
     runs = read_status(store).runs
     wanted = method_name(method) if method else study.run.method
     runs = [run for run in runs if run["method"] == wanted] or ([] if method else runs)
@@ -35,6 +35,8 @@ def report(path: Path, output: Path | None, method: str | None) -> tuple[Result,
         result = opened.result()
     except ValueError as error:  # too little is stored
         raise StoreError(str(error)) from None
+    if (warning := study.changed_code()) and warning not in result.warnings:
+        result = replace(result, warnings=(*result.warnings, warning))
     flags = ["--method", result.method, "--budget", str(result._budget), "--seed", str(result.seed)]
     command = shlex.join(["bayesrel", "run", path.name, *flags])
     write(result, output, title=path.stem, command=command, sources=_sources(study))
@@ -53,6 +55,7 @@ def _as_recorded(study: StudyFile, run: dict[str, Any]) -> dict[str, Any]:
     }
     try:
         method = replace(method, **options)
+        method.check(study.problem.dimension, run["budget"])
     except (TypeError, ValueError):
         raise StoreError(
             f"the options of {run['method']} have changed since its last run; run it again first"

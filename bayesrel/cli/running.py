@@ -7,14 +7,11 @@ from bayesrel.checks import number
 from bayesrel.cli.console import note
 from bayesrel.cli.files import check_output, set_aside
 from bayesrel.comparison import Comparison, tally
-from bayesrel.evaluation.database import StoreError
 from bayesrel.evaluation.driver import estimate
-from bayesrel.evaluation.identity import Identity
 from bayesrel.evaluation.settings import checked, new_seed
-from bayesrel.evaluation.store import Store
 from bayesrel.methods.registry import METHODS
 from bayesrel.results.result import Result
-from bayesrel.studyfile.margins import Elsewhere, Formula
+from bayesrel.studyfile.margins import Elsewhere
 from bayesrel.studyfile.study import StudyFile
 from bayesrel.studyfile.text import InputError, folded, nearest
 
@@ -37,7 +34,7 @@ def run(
         if fresh:
             note(f"The old store is now {set_aside(study.store)}.")
         else:
-            check_formula(study)
+            study.check_formula()
     with study.run.executor() as executor:
         return estimate(
             study.problem,
@@ -96,16 +93,6 @@ def method_name(word: str) -> str:
     if folded(word) not in METHODS:
         raise InputError(f"the method {word!r} is not known{nearest(word, METHODS)}")
     return folded(word)
-
-
-def check_formula(study: StudyFile) -> None:
-    """Changed code may give the same values, and earns a warning. A changed formula does not."""
-    if isinstance(study.problem.g, Formula) and study.store and study.store.exists():
-        with Store.open(study.store, write=False) as store:
-            if store.rows and Identity(study.problem, calls_g=True).warning(store):
-                raise StoreError(
-                    f"the margin has changed since the runs in {study.store} were made"
-                )
 
 
 def _arguments(

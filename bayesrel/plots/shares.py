@@ -50,7 +50,7 @@ def importance(result: Result, ax: Axes | None = None) -> Axes:
             ax.bar_label(drawn, [f"{s:.0%}" for s in shares], padding=3, fontsize="small")
         largest = max(largest, *shares)
     ax.set_yticks(range(len(names)), names)
-    _share_axis(ax, "importance: each input's part in reaching failure", largest, 1.12)
+    _share_axis(ax, "importance", largest, 1.12)
     if len(found) > 1:
         style.legend(ax, 2 if len(found) > 3 else 3)
     return ax

@@ -25,14 +25,15 @@ def limit_state(
     ax: Axes | None = None,
     *,
     inputs: Sequence[str] | None = None,
-    mode: int = 1,
+    mode: int | None = None,
 ) -> Axes:
     """The learned limit state, its uncertainty and the runs; without a surrogate, the failures.
 
     Args:
-        inputs: The one or two inputs to show. By default they are the mode's most important or,
-            if importance is spread over many, the slice points at the mode's design point.
-        mode: The mode, from 1, through whose design point the slice passes.
+        inputs: The one or two inputs to show. By default they are the most important or, if
+            importance is spread over many, the slice points at the design point.
+        mode: The mode, from 1, through whose design point the slice passes, and whose
+            inputs it shows. By default it passes through the first, and all modes have a say.
     """
     view = view_of(style.checked(result), inputs, mode)
     surrogate, plane = result._estimate.surrogate, len(view.grids) == 2

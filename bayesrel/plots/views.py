@@ -7,11 +7,12 @@ import numpy as np
 
 from bayesrel.arrays import Floats
 from bayesrel.checks import one_of, shown, whole
+from bayesrel.report.inputs import ranked_inputs
 from bayesrel.results.result import Result
 
 GRID = 110
 # If the two leading inputs have less importance than this, a slice along them misses the point.
-_LEAST_IMPORTANCE = 0.4
+_LEAST_IMPORTANCE = 0.5
 
 
 class View(ABC):
@@ -85,9 +86,9 @@ class TowardsFailure(View):
         return self._problem.to_physical(places @ self._basis)
 
 
-def view_of(result: Result, inputs: Sequence[str] | None = None, mode: int = 1) -> View:
-    problem, modes = result._problem, result.modes
-    mode = whole("mode", mode, 1, max(len(modes), 1))
+def view_of(result: Result, inputs: Sequence[str] | None = None, mode: int | None = None) -> View:
+    problem, modes, overall = result._problem, result.modes, mode is None
+    mode = whole("mode", 1 if overall else mode, 1, max(len(modes), 1))
     medians = problem.to_physical(np.zeros(problem.dimension))
     anchor = np.array(modes[mode - 1].design_point) if modes else medians
     if inputs is not None:
@@ -101,6 +102,8 @@ def view_of(result: Result, inputs: Sequence[str] | None = None, mode: int = 1) 
     diffuse = problem.dimension > 2 and weights[leading].sum() < _LEAST_IMPORTANCE
     if diffuse and np.linalg.norm(problem.to_standard(anchor)) > 0.1:
         return TowardsFailure(result, mode)
+    if overall:
+        leading = np.array([problem.names.index(name) for name in ranked_inputs(result)[:2]])
     return AlongInputs(result, sorted(leading.tolist()), anchor)
 
 

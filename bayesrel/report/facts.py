@@ -16,6 +16,7 @@ from bayesrel.results.result import Result
 from bayesrel.results.summary import percent
 
 MOST_MODES, MOST_INPUTS, MOST_CRASHES = 4, 10, 50
+MOST_LISTED = 1000
 _STATUS = {"crash": "crashed", "timeout": "timed out", "nan": "gave NaN"}
 
 
@@ -23,11 +24,12 @@ def modes(result: Result) -> dict[str, Any]:
     """The largest modes, and the medians of the inputs that matter in them."""
     shown, problem = result.modes[:MOST_MODES], result._problem
     medians = dict(zip(problem.names, problem.to_physical([0.0] * problem.dimension), strict=True))
-    ranked = ranked_inputs(result)[:MOST_INPUTS]
+    ranked = [(name, medians[name]) for name in ranked_inputs(result)]
     return {
         "shown": shown,
-        "medians": {name: medians[name] for name in ranked},
-        "more_inputs": problem.dimension - len(ranked),
+        "medians": ranked[:MOST_INPUTS],
+        "lesser": ranked[MOST_INPUTS:MOST_LISTED],
+        "more_inputs": len(ranked[MOST_INPUTS:]),
         "more_modes": result.modes[MOST_MODES:],
         "components": sorted(result.component_shares.items(), key=lambda item: -item[1]),
     }

@@ -48,13 +48,7 @@ def figures(result: Result) -> list[Figure]:
 
 
 def _wanted(result: Result) -> Iterator[tuple[Callable[[Result], Axes], str, str]]:
-    yield (
-        plots.history,
-        "The estimate along the way",
-        "The estimate and its interval as the runs came in."
-        if result.probability > 0
-        else "The upper bound as the runs came in. Only the last one stands.",
-    )
+    yield plots.history, "The estimate along the way", _history_caption(result)
     yield (
         plots.limit_state,
         "Where it fails" if result.modes else "Where it was sought",
@@ -75,7 +69,7 @@ def _wanted(result: Result) -> Iterator[tuple[Callable[[Result], Axes], str, str
         yield (
             plots.importance,
             "Which inputs matter",
-            "Better knowledge of an important input changes the probability most.",
+            "Each input's part in reaching failure. It pays most to know the top ones better.",
         )
     if len(result.modes) > 1:
         yield plots.modes, "Failure modes", "The share and the probability of each way of failing."
@@ -87,6 +81,14 @@ def _wanted(result: Result) -> Iterator[tuple[Callable[[Result], Axes], str, str
             "Each row follows one branch to ever rarer levels, and ends with its share of the "
             "failures or with why it stopped.",
         )
+
+
+def _history_caption(result: Result) -> str:
+    if result.probability == 0:
+        return "The upper bound as the runs came in. Only the last one stands."
+    if result.method == "bss":
+        return "Each step is the probability of one stage's threshold; the last is that of failure."
+    return "The estimate and its interval as the runs came in."
 
 
 def _slice_caption(result: Result) -> str:

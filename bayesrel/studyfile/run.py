@@ -42,10 +42,16 @@ class RunSection:
         name = name or self.method
         run, own = self._section, self._section.table(name)
         own.allow([*_option_names(name), *_PER_METHOD], f"not an option of {name}")
+        # Another method than the study's own takes from [run] what applies to it.
+        learns = options_class(name).learns
+        shared = ["budget", *["surrogate"] * (not learns)]
+        shared += ["batch_size"] * (
+            learns or bool(own.scalar("surrogate", run.scalar("surrogate")))
+        )
 
         def home(key: str) -> Section:
-            inherited = name == self.method or key == "budget"
-            return run if key in run and key not in own and inherited else own
+            passed_on = name == self.method or key in shared
+            return run if key in run and key not in own and passed_on else own
 
         options = {
             option.name: _option(home(option.name), option.name)

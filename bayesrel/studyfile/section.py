@@ -31,7 +31,22 @@ _OTHER_WORDS = {
     "constants": "inputs",
     "dask": "scheduler",
 }
-# In text, "1.250" may be a thousand and a quarter, so only a comma that cannot be is read.
+# In TOML a key belongs to the last table above it, which is easily the wrong one.
+_HOMES = {
+    "model": (
+        "python",
+        "command",
+        "templates",
+        "files",
+        "margin",
+        "threshold",
+        "fails",
+        "system",
+        "timeout",
+    ),
+    "run": ("method", "budget", "seed", "workers", "scheduler", "store", "on_error"),
+}
+# A comma is read as a decimal mark only where it cannot mark thousands.
 _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+|\d+,(?!\d{3}$)\d+|0,\d+)([eE][+-]?\d+)?")
 
 
@@ -53,6 +68,8 @@ class Section:
             if _key(key) not in known:
                 meant = _OTHER_WORDS.get(_key(key))
                 hint = f"; did you mean {meant!r}?" if meant in keys else nearest(key, keys)
+                for home in (home for home, own in _HOMES.items() if _key(key) in own):
+                    hint = f"; it belongs directly under [{home}]"
                 raise self.error(why + hint, key)
             if self._written[_key(key)] != key:
                 raise self.error(f"given twice, also as {self._written[_key(key)]!r}", key)

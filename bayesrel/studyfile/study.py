@@ -3,9 +3,13 @@
 from pathlib import Path
 from typing import Any
 
+from bayesrel.evaluation.database import StoreError
+from bayesrel.evaluation.identity import Identity
+from bayesrel.evaluation.store import Store
 from bayesrel.evaluation.study import Study
 from bayesrel.studyfile.command import check_programs
 from bayesrel.studyfile.document import read_document, required_store, store_of
+from bayesrel.studyfile.margins import Formula
 from bayesrel.studyfile.model import read_model
 from bayesrel.studyfile.run import RunSection
 
@@ -23,6 +27,18 @@ class StudyFile:
         """Unless the solver is to run on a cluster, it must be on this machine."""
         if self.run.scheduler is None:
             check_programs(self.document.table("model"))
+
+    def changed_code(self) -> str | None:
+        """A warning, if the store holds values from another version of the model."""
+        if self.store is None or not self.store.exists():
+            return None
+        with Store.open(self.store, write=False) as store:
+            return Identity(self.problem, calls_g=True).warning(store) if store.rows else None
+
+    def check_formula(self) -> None:
+        """Changed code may give the same values, and earns a warning. A changed formula won't."""
+        if isinstance(self.problem.g, Formula) and self.changed_code():
+            raise StoreError(f"the margin has changed since the runs in {self.store} were made")
 
     def study(self, arguments: dict[str, Any] | None = None) -> Study:
         """The study for ask and tell, with the file's own settings unless others are given."""

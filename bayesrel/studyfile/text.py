@@ -27,12 +27,12 @@ def read_text(path: Path, most_megabytes: int) -> str:
         raise InputError(f"{path} is a folder, not a file")
     with open(path, "rb") as file:
         data = file.read(most_megabytes * 2**20 + 1)
-    if len(data) > most_megabytes * 2**20:
-        raise InputError(f"{path} is larger than the limit of {most_megabytes} MB")
     if data.startswith(_WORKBOOKS):
         raise InputError(f"{path} is a workbook or an archive; save it as plain text or CSV")
     if data.startswith(b"SQLite format"):
         raise InputError(f"{path} is a store; give the study file that it belongs to")
+    if len(data) > most_megabytes * 2**20:
+        raise InputError(f"{path} is larger than the limit of {most_megabytes} MB")
     if not encoding_of(data).startswith("utf-16"):
         data = data.decode("utf-8", errors="surrogateescape").translate(_LEGACY).encode()
     text = unicodedata.normalize("NFC", decoded(data).replace("\0", ""))
