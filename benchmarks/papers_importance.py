@@ -7,6 +7,7 @@ import sys
 from collections.abc import Sequence
 
 import bayesrel as br
+from bayesrel.checks import one_of
 from benchmarks.harness import measure, print_table
 
 # The published (CoV, mean evaluations) of NIS, SIS and iCE. None: no run found a failure.
@@ -64,7 +65,8 @@ def surrogate_table() -> None:
 
 
 def main(parts: Sequence[str] = ()) -> None:
-    for part in parts or (*METHODS, "surrogate"):
+    tables = (*METHODS, "surrogate")
+    for part in [one_of("the table", part, tables) for part in parts] or tables:
         if part == "surrogate":
             surrogate_table()
         else:

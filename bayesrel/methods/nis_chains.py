@@ -63,13 +63,13 @@ class FailureChains:
         polar, ones = Polar.of(self.points), np.ones(len(self.points))
         mixture = fit_mixture(polar, ones, _pool_families(self.points, self.families))
         mixture, parts = correct_shares(mixture, polar, ones)
-        self.shares = levelled(np.bincount(self.families, parts))
+        self.shares = levelled(np.bincount(self.families, parts).astype(float))
         return mixture
 
     def refine(self, mixture: Mixture, failures: Failures) -> Mixture:
         """The mixture, improved by the failures that were drawn from it."""
-        states, drawn = Polar.of(self.points), Polar.of(failures.points)
-        return refine(mixture, states, self.stride / STEPS_TO_FORGET, drawn, failures.weights)
+        worth = self.stride / STEPS_TO_FORGET
+        return refine(mixture, self.points, worth, failures.points, failures.weights)
 
     def _walk(self, points: Floats, margins: Floats, steps: int) -> Steps[tuple[Floats, Floats]]:
         chains = yield from metropolis(

@@ -93,7 +93,8 @@ class _Lineage:
         self.errors: list[Floats] = []
 
     def weigh(self, weights: Floats) -> None:
-        self.errors.append(np.bincount(self.chains, weights / weights.sum() - 1 / len(weights)))
+        excess = weights / weights.sum() - 1 / len(weights)
+        self.errors.append(np.bincount(self.chains, excess).astype(float))
 
     def breed(self, seeds: Ints, chains: Ints) -> None:
         before = sum(len(level) for level in self.forebears[:-1])

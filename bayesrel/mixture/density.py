@@ -19,9 +19,12 @@ class Polar:
     squares: Floats  # r^2, (n,)
 
     @classmethod
-    def of(cls, points: Floats) -> "Polar":
+    def of(cls, *parts: Floats) -> "Polar":
+        """From one or more arrays of points (n, d), in their order."""
+        points = np.vstack(parts)
         squares = np.maximum(np.einsum("ij,ij->i", points, points), 1e-100)
-        return cls(points / np.sqrt(squares)[:, None], squares)
+        points /= np.sqrt(squares)[:, None]
+        return cls(points, squares)
 
 
 @dataclass(frozen=True)
@@ -62,7 +65,9 @@ class Mixture:
         """Independent points (count, d)."""
         drawn = rng.choice(len(self.shares), count, p=self.shares)
         radii = np.sqrt(rng.gamma(self.shapes[drawn], (self.spreads / self.shapes)[drawn]))
-        return radii[:, None] * draw_directions(self.axes[drawn], self.concentrations[drawn], rng)
+        points = draw_directions(self.axes[drawn], self.concentrations[drawn], rng)
+        points *= radii[:, None]
+        return points
 
     def explain(self, points: Polar) -> tuple[Floats, Floats]:
         """ln q/phi (n,), and the chance (k, n) that each component gave each point."""

@@ -29,7 +29,7 @@ def fit_mixture(points: Polar, weights: Floats, groups: Ints) -> Mixture:
         if len(mixture.shares) == 1:
             break
         log_ratios, memberships = mixture.explain(points)
-        earlier, likelihood = likelihood, weights @ log_ratios
+        earlier, likelihood = likelihood, float(weights @ log_ratios)
         if abs(likelihood - earlier) < TOLERANCE:
             break
     return mixture
@@ -83,7 +83,9 @@ def correct_shares(mixture: Mixture, points: Polar, counts: Floats) -> tuple[Mix
     return replace(mixture, shares=levelled(memberships @ parts)), parts
 
 
-def refine(mixture: Mixture, known: Polar, worth: float, drawn: Polar, weights: Floats) -> Mixture:
+def refine(
+    mixture: Mixture, known: Floats, worth: float, drawn: Floats, weights: Floats
+) -> Mixture:
     """One more EM step, on the known points and on importance samples with their weights.
 
     A known point is `worth` that part of an independent one. The shares follow the
@@ -92,12 +94,10 @@ def refine(mixture: Mixture, known: Polar, worth: float, drawn: Polar, weights: 
     weights = weights / weights.sum()
     weights = np.minimum(weights, len(weights) ** -0.5)  # one wild weight must not rule the fit
     weights *= weights.sum() / (weights @ weights)
-    both = Polar(
-        np.vstack([known.directions, drawn.directions]), np.append(known.squares, drawn.squares)
-    )
-    masses = mixture.explain(both)[1] * np.append(np.full(len(known.squares), worth), weights)
+    both = Polar.of(known, drawn)
+    masses = mixture.explain(both)[1] * np.append(np.full(len(known), worth), weights)
     # A few points' worth of the old shares keeps a component that drew no failure.
-    shares = masses[:, len(known.squares) :].sum(axis=1) + 3 * mixture.shares**2
+    shares = masses[:, len(known) :].sum(axis=1) + 3 * mixture.shares**2
     shares = shares[masses.sum(axis=1) > NO_WEIGHT]
     return replace(_maximise(both, masses), shares=levelled(shares))
 

@@ -90,6 +90,7 @@ class ImportanceSample:
         if len(self.weights) == 0:
             return None
         points, margins = (np.concatenate(parts) for parts in zip(*self._failed, strict=True))
+        self._failed = [(points, margins)]  # held once, not twice
         return Failures(points, self.weights / self.size, margins)
 
     def finish(self, task: Task, batch: int, target_cov: float) -> Steps[Estimate]:

@@ -37,7 +37,8 @@ def draw_directions(axes: Floats, concentrations: Floats, rng: np.random.Generat
     across = rng.standard_normal(axes.shape)
     across -= np.einsum("ij,ij->i", across, axes)[:, None] * axes
     across *= np.sqrt((1 - cosines**2) / np.einsum("ij,ij->i", across, across))[:, None]
-    return np.asarray(cosines[:, None] * axes + across)
+    across += cosines[:, None] * axes
+    return across
 
 
 def _draw_cosines(concentrations: Floats, dimension: int, rng: np.random.Generator) -> Floats:

@@ -7,6 +7,7 @@ are joined wherever the density of directions has no valley between them.
 """
 
 import numpy as np
+from scipy.spatial.distance import cdist
 from scipy.special import erfcx, ndtri
 
 from bayesrel.arrays import Floats, Ints
@@ -15,6 +16,8 @@ MOST_CONES = 24
 SEARCH_POINTS = 800
 # The width of the density's kernel at the limit state, where a flat mode has width one.
 KERNEL_WIDTH = 0.5
+# Cones farther apart than this can belong to one mode only through others between them.
+FARTHEST_NEIGHBOUR = 5.0
 
 
 def unit(vectors: Floats) -> Floats:
@@ -83,7 +86,7 @@ def _cut_into_cones(points: Floats, pulls: Floats) -> Ints:
 
 
 def _pool_alike(sums: Floats, totals: Floats, depth: float) -> tuple[Floats, Floats]:
-    """Pool cones, the most alike first, while their means could be those of one mode.
+    """Pool cones, the nearest first, while their means could be those of one mode.
 
     No set's centre of mass is deeper than that of a half-space of the same probability.
     Two means in one mode are that centre plus noise across it, so their inner product is
@@ -96,11 +99,13 @@ def _pool_alike(sums: Floats, totals: Floats, depth: float) -> tuple[Floats, Flo
         squares = np.diag(products)
         noise = np.sqrt(np.maximum(squares - depth**2, 0))
         gaps = np.minimum(np.minimum.outer(squares, squares), depth**2) - products
-        gaps /= 1 + 0.5 / alignment + alignment * np.outer(noise, noise)
-        np.fill_diagonal(gaps, np.inf)
-        kept, gone = divmod(int(np.argmin(gaps)), len(gaps))
-        if gaps[kept, gone] > 1:
+        alike = gaps <= 1 + 0.5 / alignment + alignment * np.outer(noise, noise)
+        np.fill_diagonal(alike, False)
+        if not alike.any():
             break
+        # By angle, or the deep wings of two modes would meet first and tie them together.
+        cosines = np.where(alike, unit(means) @ unit(means).T, -np.inf)
+        kept, gone = divmod(int(np.argmax(cosines)), len(cosines))
         others = np.arange(len(sums)) != gone
         into = (np.arange(len(sums)) == kept)[others]
         sums = sums[others] + into[:, None] * sums[gone]
@@ -111,7 +116,8 @@ def _pool_alike(sums: Floats, totals: Floats, depth: float) -> tuple[Floats, Flo
 def _join_over_saddles(points: Floats, masses: Floats, means: Floats) -> Ints:
     """The mode (k,) of each cone: peaks stay apart only if a clear valley lies between."""
     axes, modes = unit(means), np.arange(len(means))
-    first, second = np.nonzero(np.triu(axes @ axes.T > -0.5, 1))
+    near = (cdist(means, means) < FARTHEST_NEIGHBOUR) & (axes @ axes.T > -0.5)
+    first, second = np.nonzero(np.triu(near, 1))
     if len(first) == 0:
         return modes
     cones = np.argmax(points @ axes.T, axis=1)

@@ -47,6 +47,11 @@ def test_one_dimension_has_two_sides():
     assert [mode.design_point[0] for mode in modes] == pytest.approx([3, -3.5], abs=0.03)
 
 
+def test_a_minor_mode_on_a_few_uneven_weights_stays_apart():
+    problem = br.problems.get("piecewise_linear")
+    assert [len(br.estimate(problem, "nis", seed=seed).modes) for seed in range(12)] == [2] * 12
+
+
 def test_a_negligible_mode_is_left_out():
     assert len(find_modes(half_spaces([(5.8, 0), (0, 7)], 2)[0])) == 1
 
