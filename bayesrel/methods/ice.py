@@ -15,6 +15,8 @@ from bayesrel.mixture.sample import ImportanceSample
 MOST_LEVELS = 30
 # Past this, a few weights make up the estimate, and the mixture does not fit the failure region.
 USABLE_COV = 0.2
+# From here on a level's sample may not support a component for a mode that is still faint.
+MANY_INPUTS = 10
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -61,7 +63,8 @@ class ICE(smoothing.SmoothedMethod):
             sample.report(task, f"level {level}")
             if smoothing.is_sharp(batch.margins, width):
                 if sample.cov <= USABLE_COV:
-                    return sample.estimate(True, f"the failure region was reached at level {level}")
+                    reached = f"the failure region was reached at level {level}"
+                    return sample.estimate(True, reached, *_caution(task.dimension - task.latent))
                 ending = f"the weights at level {level} are too uneven to trust"
                 break
             mass = smoothing.log_mean(logs)
@@ -75,6 +78,15 @@ class ICE(smoothing.SmoothedMethod):
             "low, whatever its interval says. Raise samples and the budget, or try 'nis'."
         )
         return sample.estimate(False, ending, warning)
+
+
+def _caution(inputs: int) -> tuple[str, ...]:
+    if inputs < MANY_INPUTS:
+        return ()
+    return (
+        f"With {inputs} inputs 'ice' tends to follow one failure mode and lose any other without "
+        "a sign. Unless you know there is only one, confirm the result with 'nis'.",
+    )
 
 
 def _usual_size(dimension: int) -> int:

@@ -68,6 +68,11 @@ def test_nis_warns_when_the_niches_reach_the_limit():
     assert not br.estimate(problem, "nis", seed=0).warnings
 
 
+def test_ice_cautions_that_it_loses_modes_among_many_inputs():
+    assert "confirm" in br.estimate(standard(flat, 12), "ice", seed=0).warnings[0]
+    assert not br.estimate(standard(flat, 4), "ice", seed=0).warnings
+
+
 def test_nis_gives_g_batches():
     sizes = []
 
