@@ -33,38 +33,51 @@ class Tally:
 def tally(family: Family, thresholds: Floats, margins: Sequence[Floats] | None = None) -> Tally:
     """The estimates at rising thresholds (m,), from the levels' own margins or from these."""
     margins = margins or [level.margins for level in family.levels]
-    probabilities, errors = _errors_by_chain(family, thresholds, margins)
+    probabilities, errors, forebears = _errors_by_chain(family, thresholds, margins)
     errors /= np.where(probabilities > 0, probabilities, 1.0)
-    variance, lineages = log_variance(errors, family.forebears)
+    variance, lineages = log_variance(errors, forebears)
     covs = np.where(probabilities > 0, np.sqrt(np.expm1(np.minimum(variance, 200))), np.inf)
     return Tally(np.minimum(probabilities, 1.0), covs, lineages)
 
 
 def _errors_by_chain(
     family: Family, thresholds: Floats, margins: Sequence[Floats]
-) -> tuple[Floats, Floats]:
-    """The estimates (m,), and what each chain adds to their error, to first order: (chains, m).
+) -> tuple[Floats, Floats, Ints]:
+    """The estimates (m,), each chain's part (chains, m) in their error, and its forebear.
 
     A sample is worth 1 or 0 by its margin or, if it is a seed, the mean worth of the level it
-    seeds. Its error is its weight times the excess of its worth over its own level's mean.
+    seeds. To first order its error is its weight times its worth less its own level's mean.
     """
-    columns = len(thresholds)
+    columns, root = len(thresholds), family.levels[0]
+    # Most of the first level seeds nothing. Those samples are independent, so one row will do
+    # for all of equal worth, with their errors added in quadrature.
+    own_row = np.ones(len(family.forebears), dtype=bool)
+    own_row[root.chains[root.heirs < 0]] = False
+    row_of = np.append(columns + np.cumsum(own_row), -1)
+    forebears = np.concatenate([np.full(columns + 1, -1), row_of[family.forebears[own_row]]])
+
     means = np.zeros((len(family.levels), columns))
-    errors = np.zeros((len(family.forebears), columns))
+    errors = np.zeros((len(forebears), columns))
     for level in reversed(family.levels):
         # Samples come in a few kinds of equal worth: between two thresholds, or by their heir.
         seeds = level.heirs >= 0
-        heirs, heir = np.unique(level.heirs[seeds], return_inverse=True)
+        heirs = np.flatnonzero(np.bincount(level.heirs[seeds]))
         kinds = np.searchsorted(thresholds, margins[level.id])
-        kinds[seeds] = columns + 1 + heir
+        kinds[seeds] = columns + 1 + np.searchsorted(heirs, level.heirs[seeds])
         worth = np.vstack([np.triu(np.ones((columns + 1, columns))), means[heirs]])
-        means[level.id] = np.bincount(kinds, minlength=len(worth)) @ worth / level.size
-        first = level.chains.min()
-        count = level.chains.max() - first + 1
-        entries = (np.full(level.size, level.weight), (level.chains - first, kinds))
-        weights = sparse.coo_array(entries, shape=(count, len(worth))).toarray()
-        errors[first : first + count] += weights @ (worth - means[level.id])
-    return means[0], errors
+        counts = np.bincount(kinds, minlength=len(worth))
+        means[level.id] = counts @ worth / level.size
+        error = level.weight * (worth - means[level.id])
+        rows = row_of[level.chains]
+        if level is root:
+            errors[: columns + 1] = (np.sqrt(counts)[:, None] * error)[: columns + 1]
+            errors[rows[seeds]] += error[kinds[seeds]]
+        else:
+            first, last = rows.min(), rows.max() + 1
+            cells = (rows - first) * len(worth) + kinds
+            table = np.bincount(cells, minlength=(last - first) * len(worth))
+            errors[first:last] += table.reshape(-1, len(worth)).astype(float) @ error
+    return means[0], errors, forebears
 
 
 def log_variance(errors: Floats, forebears: Ints) -> tuple[Floats, Floats]:

@@ -20,7 +20,7 @@ HISTORY_POINTS = 10_000
 # short of a majority, since a needless branch costs less than a lost mode.
 PROPAGATIONS = 40
 VOTES_TO_SPLIT = 5
-# The graph's points are picked, far apart, from so many.
+# The graph's points are picked, far apart, from so many, or from an eighth of a large level.
 CANDIDATES = 300
 MOST_CLASSIFIERS = 8
 # The classifier works on this many principal components of so many samples at most.
@@ -44,7 +44,7 @@ class HillValleyGraph:
 
     def split(self, level: Level, most: int, branches: int) -> Steps[Cells | None]:
         rng = self.task.rng
-        rows = _spread_over_chains(level, CANDIDATES, rng)
+        rows = _spread_over_chains(level, max(CANDIDATES, level.size // 8), rng)
         rows = rows[_far_apart(level.points[rows], self.size // branches)]
         if len(rows) < 3 or len(rows) * (len(rows) - 1) > self.task.remaining:
             return None
