@@ -59,24 +59,19 @@ def matern(distance: Floats, smoothness: float) -> Floats:
     """The Matern correlation at scaled distances, which are overwritten."""
     h = np.multiply(distance, -np.sqrt(2 * smoothness), out=distance)
     correlation = np.exp(h)
-    if smoothness == 1.5:
-        correlation *= 1 - h
-    elif smoothness == 2.5:
-        correlation *= (h * (1 / 3) - 1) * h + 1
+    correlation *= 1 - h if smoothness == 1.5 else (h * (1 / 3) - 1) * h + 1
     return np.asarray(correlation)
 
 
 def _slope(distance: Floats, smoothness: float) -> Floats:
     """-k'(r) / r."""
     h = np.sqrt(2 * smoothness) * distance
-    if smoothness == 0.5:
-        return np.asarray(np.exp(-h) / np.where(h > 0, h, np.inf))
     return np.asarray(np.exp(-h) * (3.0 if smoothness == 1.5 else 5 / 3 * (1 + h)))
 
 
 @dataclass(frozen=True, eq=False)
 class Stationary(Kernel):
-    """Matern 1/2, 3/2 or 5/2 in the distance between linearly mapped points."""
+    """Matern 3/2 or 5/2 in the distance between linearly mapped points."""
 
     smoothness: float
 

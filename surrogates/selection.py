@@ -27,7 +27,7 @@ class Form:
         options: dict[str, tuple[object, ...]] = {
             "warp": warps,
             "rank": (None, *ranks),
-            "smoothness": (2.5, 1.5, 0.5),
+            "smoothness": (2.5, 1.5),
             "noisy": (False, True) if self.rank is None else (),
         }
         for name, values in options.items():

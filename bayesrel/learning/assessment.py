@@ -80,6 +80,21 @@ def path_interval(
     return probability * float(factors[0]), min(probability * float(factors[1]), 1.0)
 
 
+def interim(
+    surrogate: LearnedMargin, sample: Sample, paths: tuple[float, float]
+) -> tuple[float, float]:
+    """The interval of a run in progress, from that of its posterior paths."""
+    if sample.probability == 0:
+        return 0.0, paths[1] or 1.0
+    cov = np.hypot(1 / np.sqrt(max(sample.effective_size, 1.0)), _unchecked(surrogate) / Z95)
+    return widened(sample.probability, paths, float(cov))
+
+
+def _unchecked(surrogate: LearnedMargin) -> float:
+    """The least relative half-width that a run may claim before it has converged."""
+    return 0.05 + 2 / len(surrogate.points)
+
+
 def assess(
     surrogate: LearnedMargin,
     earlier: Sample | None,
@@ -91,7 +106,7 @@ def assess(
     # Until a run has converged the very form of its model is in doubt, and convergence bears
     # the model out to within the tolerance and no further.
     caution = 1.0 if converged else 1.25
-    unchecked = min(tolerance / 2, 0.025) if converged else 0.05 + 2 / len(surrogate.points)
+    unchecked = min(tolerance / 2, 0.025) if converged else _unchecked(surrogate)
     sample = follow(surrogate, follow(surrogate, earlier, 4000, rng), 12_000, rng)
     low, high = path_interval(surrogate, sample, rng, 400, caution)
     # Where doubt is large, few of the paths' points fall inside the predicted failure region.

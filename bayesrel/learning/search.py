@@ -4,7 +4,7 @@ import numpy as np
 from scipy.spatial.distance import cdist
 
 from bayesrel.arrays import Floats
-from bayesrel.learning.assessment import path_interval
+from bayesrel.learning.assessment import interim, path_interval
 from bayesrel.learning.learner import MOST_MODELLED, NEGLIGIBLE, Learner
 from bayesrel.learning.niches import REACH, Sphere
 from bayesrel.learning.sample import Sample, follow, reliability_index
@@ -61,7 +61,7 @@ class Search:
                 continue
             if self.converged or self.abandoned or not data.remaining or modelled >= MOST_MODELLED:
                 return
-            self.task.report(sample.probability, interval, stage)
+            self.task.report(sample.probability, interim(self.surrogate, sample, interval), stage)
             yield from learner.evaluate(points)
 
     def _second_reading(self) -> bool:

@@ -27,7 +27,8 @@ def verify(
 
     A large pool is drawn from the density. Of its points, 60% of the evaluations are chosen
     by predicted failure mass, 20% near the limit state, and a defensive 20% evenly. With
-    pi_i the overall chances, sum(w_i 1[g_i <= 0] / pi_i) / count is unbiased whatever the surrogate says.
+    pi_i the overall chances, sum(w_i 1[g_i <= 0] / pi_i) / count is unbiased whatever the
+    surrogate says.
     """
     size = min(POOL, 5_000_000 // task.dimension)
     pool = Sample.draw(surrogate, replace(density, wide_share=0.5), size, task.rng)

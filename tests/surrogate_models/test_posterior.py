@@ -33,7 +33,7 @@ def module(smoothness=2.5):
     return kernel
 
 
-@pytest.mark.parametrize("smoothness", [0.5, 1.5, 2.5])
+@pytest.mark.parametrize("smoothness", [1.5, 2.5])
 def test_the_closed_form_is_gpytorchs_matern(smoothness):
     theirs = GPyTorchKernel.wrap(module(smoothness), 3)
     np.testing.assert_allclose(matern(smoothness)(NEW, POINTS), theirs(NEW, POINTS), atol=1e-12)
@@ -91,7 +91,6 @@ def test_leave_one_out_and_forecast_errors_match_refits():
     [
         Sum.of(matern(1.5), Trend.start(True), Nugget(np.array([-3.0]))),
         Sum.of(Ridge(np.linspace(-1, 1, 6) ** 3, 2.5, np.eye(3)), Nugget(np.array([-2.0]))),
-        matern(0.5),
         GPyTorchKernel.matern(3, 2.0),
     ],
 )
