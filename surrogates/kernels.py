@@ -55,25 +55,23 @@ class Kernel(ABC):
         return 0.0, np.zeros(len(self.parameters))
 
 
-def matern(distance: Floats, smoothness: float) -> Floats:
-    """The Matern correlation at scaled distances, which are overwritten."""
-    h = np.multiply(distance, -np.sqrt(2 * smoothness), out=distance)
+def matern(distance: Floats) -> Floats:
+    """The Matern 5/2 correlation at scaled distances, which are overwritten."""
+    h = np.multiply(distance, -np.sqrt(5.0), out=distance)
     correlation = np.exp(h)
-    correlation *= 1 - h if smoothness == 1.5 else (h * (1 / 3) - 1) * h + 1
+    correlation *= (h * (1 / 3) - 1) * h + 1
     return np.asarray(correlation)
 
 
-def _slope(distance: Floats, smoothness: float) -> Floats:
+def _slope(distance: Floats) -> Floats:
     """-k'(r) / r."""
-    h = np.sqrt(2 * smoothness) * distance
-    return np.asarray(np.exp(-h) * (3.0 if smoothness == 1.5 else 5 / 3 * (1 + h)))
+    h = np.sqrt(5.0) * distance
+    return np.asarray(np.exp(-h) * (5 / 3 * (1 + h)))
 
 
 @dataclass(frozen=True, eq=False)
 class Stationary(Kernel):
-    """Matern 3/2 or 5/2 in the distance between linearly mapped points."""
-
-    smoothness: float
+    """Matern 5/2 in the distance between linearly mapped points."""
 
     @abstractmethod
     def scaled(self, points: Floats) -> Floats:
@@ -87,19 +85,19 @@ class Stationary(Kernel):
         a, b = self.scaled(a), self.scaled(b)
         # Differences keep nearby points apart; the matrix product is faster for many inputs.
         distance = cdist(a, b) if a.shape[1] <= 12 else np.sqrt(squared_distances(a, b))
-        return matern(distance, self.smoothness)
+        return matern(distance)
 
     def gram(self, points: Floats) -> tuple[Floats, Pullback]:
         scaled = self.scaled(points)
         distance = cdist(scaled, scaled)
-        slope = _slope(distance, self.smoothness)
+        slope = _slope(distance)
 
         def pullback(sensitivity: Floats) -> Floats:
             pull = sensitivity * slope
             gradient = 2 * (pull @ scaled - pull.sum(axis=1)[:, None] * scaled)
             return self._chain(points, scaled, gradient)
 
-        return matern(distance, self.smoothness), pullback
+        return matern(distance), pullback
 
 
 @dataclass(frozen=True, eq=False)
@@ -109,8 +107,8 @@ class Matern(Stationary):
     typical: float
 
     @classmethod
-    def start(cls, dimension: int, typical: float, smoothness: float = 2.5) -> Self:
-        return cls(np.full(dimension, np.log(typical)), smoothness, typical)
+    def start(cls, dimension: int, typical: float) -> Self:
+        return cls(np.full(dimension, np.log(typical)), typical)
 
     def scaled(self, points: Floats) -> Floats:
         return points * np.exp(-self.parameters)

@@ -54,9 +54,7 @@ class Pieces:
         for piece, own in zip(pieces, (self.first, ~self.first), strict=True):
             mean[own], sd[own] = piece.posterior.leave_one_out()
         checks = mean, sd
-        smooth = all(piece.squared_errors is None for piece in pieces) and all(
-            selector.form.smoothness == 2.5 for selector in self._selectors
-        )
+        smooth = all(piece.squared_errors is None for piece in pieces)
         cost = sum(selector.cost for selector in self._selectors) + 8.0 + dimension
         # How far each observation lies below the piece that it does not belong to, in sds.
         below = np.concatenate(

@@ -19,7 +19,6 @@ FEW_INPUTS = 10
 @dataclass(frozen=True)
 class Form:
     warp: Warp = IDENTITY
-    smoothness: float = 2.5
     noisy: bool = False  # a ridge always allows for noise
     rank: int | None = None  # of a ridge; None for one length per input
 
@@ -27,7 +26,6 @@ class Form:
         options: dict[str, tuple[object, ...]] = {
             "warp": warps,
             "rank": (None, *ranks),
-            "smoothness": (2.5, 1.5),
             "noisy": (False, True) if self.rank is None else (),
         }
         for name, values in options.items():
@@ -45,14 +43,14 @@ class Form:
             shape = 0.5 * min(dimension, FEW_INPUTS) + 3.0 * self.noisy
         else:
             shape = 3.0 + 1.5 * (span * self.rank - self.rank * (self.rank - 1) / 2)
-        return shape + 2.5 * (self.warp is not IDENTITY) + 2.0 * (2.5 - self.smoothness)
+        return shape + 2.5 * (self.warp is not IDENTITY)
 
     def fewest_points(self, span: int) -> int:
         """A ridge can be turned to fit any handful of points."""
         return 0 if self.rank is None else 14 + 2 * span * self.rank
 
     def __str__(self) -> str:
-        words = f"Matern {int(2 * self.smoothness)}/2 on the margin {self.warp.name}"
+        words = f"Matern 5/2 on the margin {self.warp.name}"
         if self.rank is not None:
             return f"{words}, along {self.rank} learned direction{'s' * (self.rank > 1)}"
         return words + ", with noise" * self.noisy
@@ -152,7 +150,7 @@ class Selector:
         shape = shape or Matern.start(self.dimension, 3.0 * np.sqrt(self.dimension))
         many = self.dimension > FEW_INPUTS
         frame = shape.frame if many and isinstance(shape, Ridge) else None
-        parts = [replace(shape, smoothness=form.smoothness), Trend.start(many, frame)]
+        parts = [shape, Trend.start(many, frame)]
         # Off its ridge the margin may still vary; the noise measures by how much.
         if form.noisy or form.rank is not None:
             parts.append(Nugget(np.array([-7.0])))
@@ -165,4 +163,4 @@ class Selector:
             @ self._frame
         )
         _, _, rows = np.linalg.svd(gradients)
-        return Ridge(0.25 * rows[: form.rank].T.ravel(), form.smoothness, self._frame)
+        return Ridge(0.25 * rows[: form.rank].T.ravel(), self._frame)

@@ -23,20 +23,19 @@ LENGTHS = np.array([0.8, 1.7, 2.9])
 VAGUE = 1e7
 
 
-def matern(smoothness=2.5):
-    return Matern(np.log(LENGTHS), smoothness, 2.0)
+def matern():
+    return Matern(np.log(LENGTHS), 2.0)
 
 
-def module(smoothness=2.5):
-    kernel = gpytorch.kernels.MaternKernel(nu=smoothness, ard_num_dims=3).double()
+def module():
+    kernel = gpytorch.kernels.MaternKernel(nu=2.5, ard_num_dims=3).double()
     kernel.lengthscale = torch.tensor(LENGTHS)
     return kernel
 
 
-@pytest.mark.parametrize("smoothness", [1.5, 2.5])
-def test_the_closed_form_is_gpytorchs_matern(smoothness):
-    theirs = GPyTorchKernel.wrap(module(smoothness), 3)
-    np.testing.assert_allclose(matern(smoothness)(NEW, POINTS), theirs(NEW, POINTS), atol=1e-12)
+def test_the_closed_form_is_gpytorchs_matern():
+    theirs = GPyTorchKernel.wrap(module(), 3)
+    np.testing.assert_allclose(matern()(NEW, POINTS), theirs(NEW, POINTS), atol=1e-12)
 
 
 def test_predictions_match_gpytorchs_posterior():
@@ -89,8 +88,8 @@ def test_leave_one_out_and_forecast_errors_match_refits():
 @pytest.mark.parametrize(
     "kernel",
     [
-        Sum.of(matern(1.5), Trend.start(True), Nugget(np.array([-3.0]))),
-        Sum.of(Ridge(np.linspace(-1, 1, 6) ** 3, 2.5, np.eye(3)), Nugget(np.array([-2.0]))),
+        Sum.of(matern(), Trend.start(True), Nugget(np.array([-3.0]))),
+        Sum.of(Ridge(np.linspace(-1, 1, 6) ** 3, np.eye(3)), Nugget(np.array([-2.0]))),
         GPyTorchKernel.matern(3, 2.0),
     ],
 )
