@@ -46,6 +46,9 @@ class Outlook:
     def pending(self, candidate: int) -> Self:
         """The outlook once a candidate is chosen. Variances do not depend on its outcome."""
         gain = self.covariance[:, candidate] / np.sqrt(self.open_variance[candidate])
+        # Rounding error must not resolve more variance than there is.
+        most = np.sqrt(np.maximum(self.variance - self.resolved, 0.0))
+        gain = np.clip(gain, -most, most)
         covariance = self.covariance - np.outer(gain, gain[: self.covariance.shape[1]])
         return replace(self, covariance=covariance, resolved=self.resolved + gain**2)
 

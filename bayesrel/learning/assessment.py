@@ -8,10 +8,10 @@ from bayesrel.arrays import Floats
 from bayesrel.learning.sample import Density, Sample, follow
 from bayesrel.learning.surrogate import LearnedMargin
 from bayesrel.methods.estimate import Failures
+from bayesrel.methods.intervals import Z95
 from design.batches import thin
 from surrogates.arrays import cholesky
 
-Z95 = 1.96
 BLOCK = 20_000
 # The posterior takes its hyperparameters as known, and so its interval is somewhat too short.
 STRETCH = 1.25
@@ -120,7 +120,7 @@ def assess(
     # Noise is taken to be normal and alike everywhere, so its effect is known only to a half.
     of_g = [process is not surrogate.crashes for process in surrogate.processes]
     sharp = np.where(of_g, sample.mean <= 0, surrogate.below(sample.mean))
-    noiseless = sample.weights @ surrogate.failure.chance(sharp)
+    noiseless = float(sample.weights @ surrogate.failure.chance(sharp))
     effect = min(abs(float(np.log(sample.probability / max(noiseless, 1e-300)))), 20.0)
     least = np.hypot(effect / 2, unchecked * (1 - probability))
     spread = np.log(np.maximum([low, high], 1e-300) / sample.probability)

@@ -91,7 +91,9 @@ class Learner:
             return False
         task, count = self.data.task, len(self._gradients)
         observed, mean, _ = surrogate.leave_one_out()
-        errors = (np.abs(observed - mean) / np.maximum(observed.std(axis=0), 1e-300)).max(axis=1)
+        # A margin that has not varied at all shows no error that a gradient could mend.
+        spread = np.where(np.ptp(observed, axis=0) > 0, observed.std(axis=0), np.inf)
+        errors = (np.abs(observed - mean) / spread).max(axis=1)
         worthwhile = (
             np.sqrt(np.mean(errors**2)) > 0.03
             and len(errors) >= self._probed + 6 * count

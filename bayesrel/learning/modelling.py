@@ -9,7 +9,7 @@ from scipy.special import ndtr
 
 from bayesrel.arrays import Floats, Mask
 from bayesrel.learning.component import Component
-from bayesrel.learning.training import standardise, telling_rows
+from bayesrel.learning.training import standardise, telling_rows, unrounded
 from bayesrel.methods.protocol import HUGE
 from surrogates.calibration import Calibrated
 from surrogates.classifier import classify
@@ -75,7 +75,7 @@ class ComponentLearner:
     def update(
         self, points: Floats, margins: Floats, challengers: int, frame: Floats | None
     ) -> Component:
-        values, unit = standardise(margins)
+        values, unit = standardise(unrounded(margins))
         if _stepped(values) and self._may_split:
             self._latest = _by_sign(points, margins)
             return self._latest
@@ -139,7 +139,7 @@ class ComponentLearner:
     def _is_rough(self) -> bool:
         form, latest = self._whole.form, self._latest
         uneven = latest is not None and latest.processes[0].squared_errors is not None
-        return uneven or form.smoothness < 2.5 or form.noisy or self.forecast_error > 1.5
+        return uneven or form.noisy or self.forecast_error > 1.5
 
 
 def _stepped(values: Floats) -> bool:

@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from bayesrel.arrays import Floats
+from bayesrel.arrays import Floats, Mask
 from bayesrel.learning.surrogate import LearnedMargin
 from bayesrel.learning.training import standardise, telling_rows
 from bayesrel.particles.hill_valley import same_niche
@@ -15,6 +15,17 @@ from surrogates.selection import plain_model
 
 # An evaluation vouches for the sphere within this many radii of it.
 REACH = 0.35
+SPOT = 0.07  # and within so many it has been made at the very spot
+
+
+def witnesses(surrogate: LearnedMargin, frame: Floats, radius: float) -> Mask:
+    """Which evaluations speak for their direction out to `radius`.
+
+    A safe run well inside it does not: a steep mode can begin just beyond that run.
+    """
+    far = np.linalg.norm(surrogate.points @ frame, axis=1) > radius - 0.2
+    crashed = np.isnan(surrogate.margins).any(axis=1)
+    return np.asarray(far | crashed | surrogate.failed)
 
 
 class Sphere:
@@ -30,10 +41,14 @@ class Sphere:
             if not self._shares_valley(bottom, bottoms, surrogate.smooth):
                 bottoms = np.vstack([bottoms, bottom])
         failing = surrogate.smooth(bottoms) <= 0
-        gaps = self._gaps(bottoms, surrogate.points) / (REACH * self.radius)
-        # Where failure is predicted, only a failure that was seen bears the surrogate out.
-        unseen = self._gaps(bottoms, surrogate.points[surrogate.failed]) > REACH * self.radius
-        unvisited = (gaps > 1) | (failing & unseen & (gaps > 0.2))
+        far, failed = witnesses(surrogate, self.frame, self.radius), surrogate.failed
+        to_failed, to_safe = (
+            self._gaps(bottoms, surrogate.points[runs]) / (REACH * self.radius)
+            for runs in (failed, far & ~failed)
+        )
+        # Only a run with the predicted outcome nearby bears the surrogate out.
+        gaps = np.where(failing, to_failed, to_safe)
+        unvisited = (gaps > 1) & (self._gaps(bottoms, surrogate.points[far]) > SPOT * self.radius)
         return bottoms[unvisited & (surrogate.runs(bottoms) > 0.5)], bottoms[failing]
 
     def runner_up(self, surrogate: LearnedMargin, modes: Floats) -> Floats:
@@ -66,15 +81,15 @@ class Sphere:
         ]
         return spot[self._gaps(spot, surrogate.points) > REACH * self.radius]
 
-    def blind_spot(self, surrogate: LearnedMargin, taken: Floats) -> Floats:
-        """The spot (1, d) farthest from all evaluations; (0, d) if none is far."""
+    def blind_spot(self, surrogate: LearnedMargin, visited: Floats) -> Floats:
+        """The spot (1, d) farthest from all `visited` points; (0, d) if none is far."""
         draws = self.rng.standard_normal((500, len(self.frame)))
         spots = self._project(draws)
-        gaps = self._gaps(spots, np.vstack([surrogate.points, taken])) * surrogate.runs(spots)
+        gaps = self._gaps(spots, visited) * surrogate.runs(spots)
         # Off the frame the inputs keep their usual scatter, which tests that they do not matter.
         spots += draws - draws @ self.frame @ self.frame.T
         best = [np.argmax(gaps)]
-        return spots[best][gaps[best] > 1.5 * REACH * self.radius]
+        return spots[best][gaps[best] > 1.25 * REACH * self.radius]
 
     def _project(self, points: Floats) -> Floats:
         inside = points @ self.frame

@@ -6,7 +6,7 @@ from scipy.spatial.distance import cdist
 from bayesrel.arrays import Floats
 from bayesrel.learning.assessment import interim, path_interval
 from bayesrel.learning.learner import MOST_MODELLED, NEGLIGIBLE, Learner
-from bayesrel.learning.niches import REACH, Sphere
+from bayesrel.learning.niches import REACH, Sphere, witnesses
 from bayesrel.learning.sample import Sample, follow, reliability_index
 from bayesrel.learning.surrogate import LearnedMargin
 from bayesrel.methods.protocol import Steps
@@ -121,11 +121,12 @@ class Search:
         points = points[:count]
         rough = any(part.rough for part in self.surrogate.components)
         self._wariness = max(self._wariness, KINKED * rough, MULTIMODAL * (len(modes) > 1))
-        most = max(4, frame.shape[1] * self._wariness)
+        most = max(5, frame.shape[1] * self._wariness)
         # Further out a mode is wider, and so is met by fewer evaluations.
         outer = Sphere(radius + 1.2, frame, rng)
+        visited = self.surrogate.points[witnesses(self.surrogate, frame, radius)]
         while len(points) < count and self._blind_spots < most:
-            spot = outer.blind_spot(self.surrogate, points)
+            spot = outer.blind_spot(self.surrogate, np.vstack([visited, points]))
             if len(spot) == 0:
                 break
             self._blind_spots += 1
@@ -159,7 +160,10 @@ class Search:
             sphere = Sphere((6.0, 4.0, 8.0)[self._barren % 3], frame, rng)
             niche = self._barren % 2 == 0 and len(points) == 0
             found = sphere.niches(self.surrogate)[0][:1] if niche else points[:0]
-            found = found if len(found) else sphere.blind_spot(self.surrogate, points)
+            if len(found) == 0:
+                found = sphere.blind_spot(
+                    self.surrogate, np.vstack([self.surrogate.points, points])
+                )
             points = np.vstack([points, found])
             self._barren += 1
         self.abandoned = len(points) == 0

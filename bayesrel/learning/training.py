@@ -18,6 +18,24 @@ def standardise(margins: Floats) -> tuple[Floats, float]:
     return values, unit
 
 
+def unrounded(margins: Floats) -> Floats:
+    """Margins that a solver has rounded, moved so that zero lies midway between two steps.
+
+    A rounded margin changes sign there, and not where the line through its values is zero.
+    """
+    distinct = np.unique(margins[np.abs(margins) < HUGE])
+    nearest = np.sort(distinct[np.argsort(np.abs(distinct))[:10]])
+    gaps = np.diff(nearest)
+    if len(gaps) < 7 or gaps.max() > 1e4 * gaps.min():
+        return margins
+    for step in gaps.min() / np.arange(1, 51):
+        if np.abs(gaps / step - np.round(gaps / step)).max() < 1e-4:
+            least_safe = nearest[0] - step * np.ceil(nearest[0] / step - 1 - 1e-4)
+            moved = margins - (least_safe - step / 2)
+            return moved if np.array_equal(moved <= 0, margins <= 0) else margins
+    return margins
+
+
 def telling_rows(values: Floats, most: int) -> Ints:
     """At most so many rows: half of them those nearest zero, and the rest evenly spread."""
     if len(values) <= most:

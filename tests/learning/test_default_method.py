@@ -9,6 +9,7 @@ from scipy.special import ndtr
 from threadpoolctl import threadpool_info, threadpool_limits
 
 import bayesrel as br
+from benchmarks.generated import curved_modes
 
 
 def assert_right(result, reference):
@@ -132,3 +133,27 @@ def test_bad_options_are_refused_before_any_run(options, budget, message):
     problem = br.Problem(lambda u: pytest.fail("g was called"), 2)
     with pytest.raises((ValueError, TypeError), match=message):
         br.estimate(problem, br.NichingBSS(**options), budget=budget)
+
+
+@pytest.mark.parametrize(("capacity", "edge"), [(4.5, 4.4875), (4.501, 4.5125)])
+def test_a_rounded_output_fails_from_the_middle_of_a_step(capacity, edge):
+    """Half a step is 6% of the probability here."""
+    problem = br.Problem(lambda u: capacity - round(40 * u.sum() / np.sqrt(2)) / 40, 2)
+    result = br.estimate(problem, seed=1)
+    assert result.converged and result.interval[0] < ndtr(-edge) < result.interval[1]
+
+
+def test_a_constant_margin_of_many_inputs_is_not_probed_for_gradients():
+    result = br.estimate(br.Problem(lambda u: 1.0, 12), seed=1, budget=40)
+    assert result.probability == 0 and not result.converged
+
+
+def test_a_batch_with_more_points_than_there_is_left_to_learn():
+    result = br.estimate(br.Problem(lambda u: u @ u - 0.01, 1), seed=0, batch_size=8)
+    assert_right(result, ndtr(0.1) - ndtr(-0.1))
+
+
+@pytest.mark.parametrize("seed", [306, 307])
+def test_a_safe_run_just_short_of_a_steep_mode_does_not_hide_it(seed):
+    problem = curved_modes(2, seed)
+    assert_right(br.estimate(problem, seed=seed), problem.reference)
