@@ -83,7 +83,7 @@ def measure(
     for seed in fresh_seeds(seeds) if isinstance(seeds, int) else seeds:
         timed: Any = copy.copy(source if isinstance(source, Problem) else source(seed))
         stopwatch = Stopwatch(timed.g)
-        timed.model = dataclasses.replace(timed.model, g=stopwatch)
+        timed._model = dataclasses.replace(timed._model, g=stopwatch)
         start = time.process_time()
         results.append(br.estimate(timed, method, seed=seed, **{"progress": False} | options))
         seconds.append(time.process_time() - start - stopwatch.seconds)

@@ -54,14 +54,15 @@ def add_trial(study: StudyFile, findings: dict[str, Any]) -> None:
     if isinstance(problem.g, Elsewhere):
         return
     study.check_programs()
-    outcome = call(problem.model, problem.to_physical(np.zeros((1, problem.dimension))))
+    outcome = call(problem._model, problem.to_physical(np.zeros((1, problem.dimension))))
     if np.isnan(outcome.values).any():
         message = f"the run at the medians gave no value: {outcome.message}"
         if outcome.error is not None and not isinstance(outcome.error, SolverError):
             outcome.error.add_note("The inputs were at their medians.")
             raise outcome.error
         raise SolverError(message, outcome.status, outcome.folder)
-    fails = bool(problem.system_for(outcome.names).margin(problem.margins(outcome.values))[0] <= 0)
+    margins = problem._margins(outcome.values)
+    fails = bool(problem._system_for(outcome.names).margin(margins)[0] <= 0)
     findings["trial"] = {
         "outputs": dict(outcome.outputs),
         "margins": dict(zip(outcome.names or ("g",), outcome.values[0].tolist(), strict=True)),

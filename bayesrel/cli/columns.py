@@ -33,7 +33,7 @@ class Columns:
         self, study: StudyFile, components: Sequence[str] | None, recorded: Iterable[str] = ()
     ) -> None:
         self._model, problem = study.model, study.problem
-        self.inputs, self.constants = problem.names, problem.model.constants
+        self.inputs, self.constants = problem.names, problem._model.constants
         self.outputs = tuple(dict.fromkeys([*study.model.outputs, *recorded]))
         self._taken = {folded(name) for name in (*self.inputs, *self.constants, *self.outputs)}
         self.system = problem.system is not None

@@ -63,7 +63,7 @@ def estimate(
     )
     path = None if store is None else store_path(store)
     with (
-        closing(Dispatcher(problem.model, workers, executor)) as dispatcher,
+        closing(Dispatcher(problem._model, workers, executor)) as dispatcher,
         closing(Progress(progress, settings.method.name, settings.budget)) as display,
     ):
         if path is None or isinstance(surrogate, Result):  # which needs no evaluations

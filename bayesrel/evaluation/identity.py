@@ -96,10 +96,10 @@ class Identity:
             solved, components = [], store.components
         inputs = unpack([row.inputs for row in solved], problem.dimension).tolist()
         for row, x in zip(solved, inputs, strict=True):
-            known = dict(zip(problem.names, x, strict=True), **problem.model.constants)
+            known = dict(zip(problem.names, x, strict=True), **problem._model.constants)
             try:
                 value = problem.g._margin_from(known | json.loads(row.outputs))
-                values, names = problem.model.outputs(value)
+                values, names = problem._model.outputs(value)
                 if names is not None:
                     values = in_order(values, names, components := components or names)
                 if np.isnan(values).any():

@@ -26,8 +26,8 @@ def check_formats(problem: Problem) -> None:
         return
     if problem.vectorized:
         raise ValueError("a Command runs one point at a time; leave out vectorized=True")
-    constants = problem.model.constants
-    problem.g.check_inputs([*problem.names, *constants])
+    constants = problem._model.constants
+    problem.g._check_inputs([*problem.names, *constants])
     u = np.linspace(-1, 1, 2 * FEWEST_STEPS + 1)
     marginals = dict(zip(problem.names, problem._inputs.marginals, strict=True))
     for field in problem.g._fields:

@@ -146,10 +146,10 @@ class Run:
     def _name(self, names: Names) -> None:
         if self.names is None and names is not None:
             self.names = names
-            self.task.system = self.problem.system_for(names)
+            self.task.system = self.problem._system_for(names)
 
     def _margins(self, values: Floats) -> Floats:
-        margins = self.problem.margins(values)
+        margins = self.problem._margins(values)
         if margins.shape[1] > 1:
             margins[np.isnan(margins).any(axis=1)] = np.nan
         return margins

@@ -41,8 +41,8 @@ def outcomes(
         strict=True,
     ):
         try:
-            outcome = Outcome(*problem.model.outputs(math.nan if value is None else value))
-            problem.system_for(outcome.names)
+            outcome = Outcome(*problem._model.outputs(math.nan if value is None else value))
+            problem._system_for(outcome.names)
             outcome.outputs = named_outputs(named or {})
         except BadReturnError as error:
             raise BadReturnError(f"entry {len(told)} of the values: {error}") from None
@@ -95,7 +95,7 @@ def _rows(given: Any) -> list[Any]:
 
 
 def _by_name(problem: Problem, point: Mapping[str, Any]) -> list[Any]:
-    for name, value in problem.model.constants.items():
+    for name, value in problem._model.constants.items():
         if name in point and not math.isclose(number(name, point[name]), value, rel_tol=1e-9):
             raise ValueError(f"a point has {name} = {point[name]}, but that constant is {value}")
     for name in problem.names:

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any, Protocol
 
-from bayesrel.arrays import Floats, Ints
+from bayesrel.arrays import Floats
 
 
 @dataclass(frozen=True)
@@ -24,7 +24,6 @@ class Failures:
     points: Floats  # (n, d)
     weights: Floats  # (n,), in proportion to probability
     margins: Floats  # (n,), -inf where the solver crashed or is predicted to
-    groups: Ints | None = None  # (n,), the branch, bin or mixture component of each point
 
 
 @dataclass(frozen=True)

@@ -5,6 +5,8 @@ import math
 from scipy import special
 
 Interval = tuple[float, float]
+# A 95% interval of a normal estimate reaches so many standard errors to each side.
+Z95 = 1.96
 
 
 def interval_from_cov(probability: float, cov: float, freedom: float = math.inf) -> Interval:

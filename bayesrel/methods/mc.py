@@ -76,7 +76,7 @@ class MonteCarlo(Method):
         if failures:
             found = np.concatenate(margins)
             weights = np.full(len(found), probability / len(found))
-            sample = Failures(np.vstack(points), weights, found, np.zeros(len(found), np.intp))
+            sample = Failures(np.vstack(points), weights, found)
         return Estimate(
             probability,
             interval,

@@ -11,6 +11,7 @@ import numpy as np
 
 from bayesrel.arrays import Floats
 from bayesrel.methods.estimate import Estimate, Failures, Surrogate
+from bayesrel.methods.intervals import Z95
 from bayesrel.methods.protocol import Method, Steps, Task
 
 # Predictions that all of the sampler's runs together may ask for.
@@ -136,8 +137,8 @@ def _combine(sampled: Estimate, learned: Estimate, name: str) -> Estimate:
         with np.errstate(divide="ignore"):
             reaches = np.abs(np.log(np.array(own) / reference))
         own = _about(probability, reaches)
-        interval = _about(probability, np.hypot(reaches, 1.96 * sampled.cov))
-        cov = float(np.hypot(sampled.cov, (own[1] - own[0]) / (2 * 1.96 * probability)))
+        interval = _about(probability, np.hypot(reaches, Z95 * sampled.cov))
+        cov = float(np.hypot(sampled.cov, (own[1] - own[0]) / (2 * Z95 * probability)))
         noise = 3 * np.hypot(sampled.cov, learned.sampling_cov or 0.0)
         low, high = _about(reference, reaches + min(noise, 0.5) + 0.05)
         agreed = low <= probability <= high

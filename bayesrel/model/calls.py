@@ -73,8 +73,8 @@ _SYSTEM_HINT = "; for several margins, say how they combine with system='series'
 
 def check_signature(g: Callable[..., Any], keywords: Sequence[str] | None, d: int) -> None:
     """Refuse a g whose parameters do not match the inputs."""
-    if hasattr(g, "check_inputs"):  # a Command, whose parameters are its placeholders
-        g.check_inputs(keywords)
+    if hasattr(g, "_check_inputs"):  # a Command, whose parameters are its placeholders
+        g._check_inputs(keywords)
     try:
         signature = inspect.signature(g, follow_wrapped=not _has_own_parameters(g))
     except (TypeError, ValueError):  # compiled functions may not tell

@@ -53,7 +53,7 @@ class Problem:
         self._inputs = joint = Inputs(inputs, correlation)
         keywords = (*joint.names, *joint.constants) if joint.by_keyword else None
         check_signature(g, keywords, self.dimension)
-        self.model = Model(
+        self._model = Model(
             g,
             joint.names if joint.by_keyword else None,
             joint.constants,
@@ -63,11 +63,11 @@ class Problem:
 
     @property
     def g(self) -> Callable[..., Any]:
-        return self.model.g
+        return self._model.g
 
     @property
     def vectorized(self) -> bool:
-        return self.model.vectorized
+        return self._model.vectorized
 
     @property
     def names(self) -> tuple[str, ...]:
@@ -86,12 +86,12 @@ class Problem:
         """The inverse of `to_physical`."""
         return self._inputs.to_standard(self._points(x)).reshape(np.shape(x))
 
-    def margins(self, outputs: Floats) -> Floats:
+    def _margins(self, outputs: Floats) -> Floats:
         """Outputs of g as margins, which fail at or below zero. NaN stays NaN."""
         outputs = np.clip(outputs, -HUGE, HUGE)
         return outputs - self.threshold if self.fails == "below" else self.threshold - outputs
 
-    def system_for(self, names: Sequence[str] | None) -> System:
+    def _system_for(self, names: Sequence[str] | None) -> System:
         """The system over the columns of margins with these names."""
         if self.system is None or names is None:
             return System()

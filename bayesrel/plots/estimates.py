@@ -6,11 +6,11 @@ from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from bayesrel.checks import shown
 from bayesrel.comparison import Comparison
+from bayesrel.methods.intervals import Z95
 from bayesrel.plots import style
 from bayesrel.plots.style import BLUE, GREY, INK, RED, SERIES, NothingToPlotError
 from bayesrel.results.result import Result
 
-_Z95 = 1.96
 # Early guesses can be off by many powers of ten, and would flatten what matters.
 _DECADES_SHOWN = 3
 
@@ -64,7 +64,7 @@ def exceedance(result: Result, ax: Axes | None = None) -> Axes:
     # The commonest events can lie far out in g, and are of no interest.
     kept = (curve.probabilities <= 0.9) | (np.arange(len(curve.thresholds)) < 2)
     levels, p = curve.thresholds[kept], curve.probabilities[kept]
-    factor = np.exp(_Z95 * np.sqrt(np.log1p(np.nan_to_num(curve.covs[kept]).clip(0, 10) ** 2)))
+    factor = np.exp(Z95 * np.sqrt(np.log1p(np.nan_to_num(curve.covs[kept]).clip(0, 10) ** 2)))
     lows, highs = p / factor, (p * factor).clip(max=1)
     ax.fill_between(levels, lows, highs, color=BLUE, alpha=0.18, lw=0, label="95% interval")
     ax.plot(levels, p, color=BLUE, label="estimate")

@@ -10,6 +10,7 @@ from scipy.special import ndtri
 
 from bayesrel.arrays import Floats
 from bayesrel.methods.estimate import Surrogate
+from bayesrel.methods.intervals import Z95
 from bayesrel.plots import style
 from bayesrel.plots.style import BLUE, GREY, INK, RED, NothingToPlotError
 from bayesrel.plots.views import GRID, View, view_of
@@ -69,7 +70,7 @@ def _contours(result: Result, surrogate: Surrogate, view: View, ax: Axes) -> Non
     probit = np.ma.masked_outside(ndtri(surrogate.coverage(u)).reshape(GRID, GRID), -8, 8)
     for name, field, levels, dashes in (
         ("limit state", margin, [0], "-"),
-        ("95% band", probit, [-1.96, 1.96], ":"),
+        ("95% band", probit, [-Z95, Z95], ":"),
     ):
         if crossed := [level for level in levels if field.min() < level < field.max()]:
             ax.contour(*view.grids, field, crossed, colors=RED, linewidths=1.1, linestyles=dashes)
@@ -113,7 +114,7 @@ def _histogram(result: Result, view: View, ax: Axes) -> None:
 def _runs(result: Result, surrogate: Surrogate, view: View, ax: Axes) -> None:
     """The evaluations, fainter the farther they lie off the slice."""
     problem = result._problem
-    margins = problem.system_for(result._component_names).margin(surrogate.margins)
+    margins = problem._system_for(result._component_names).margin(surrogate.margins)
     places = view.places(problem.to_physical(surrogate.points))
     distance = np.linalg.norm(surrogate.points - problem.to_standard(view.inputs(places)), axis=1)
     alpha = 0.35 + 0.65 * np.exp(-(distance**2) / 2)

@@ -3,11 +3,11 @@
 import numpy as np
 from matplotlib.axes import Axes
 
+from bayesrel.methods.intervals import Z95
 from bayesrel.plots import style
 from bayesrel.plots.style import BLUE, GREY, RED, SERIES, NothingToPlotError
 from bayesrel.results.result import Result
 
-_Z95 = 1.96
 _MOST_NAMED = 5
 
 
@@ -21,7 +21,7 @@ def leave_one_out(result: Result, ax: Axes | None = None) -> Axes:
         raise NothingToPlotError(f"this run of {result.method!r} has no surrogate to check")
     observed, mean, sd = surrogate.leave_one_out()
     scale = np.abs(observed).max(axis=0, initial=1e-300)
-    observed, mean, reach = observed / scale, mean / scale, _Z95 * sd / scale
+    observed, mean, reach = observed / scale, mean / scale, Z95 * sd / scale
     missed = np.abs(observed - mean) > reach
     ax, names = style.axes(ax), result._component_names or ()
     apart = 1 < len(names) <= _MOST_NAMED

@@ -116,7 +116,7 @@ def _embedded(problem: Problem, basis: Floats) -> KnownProblem:
 
 
 def _projected(u: Floats, *, problem: Problem, basis: Floats) -> Any:
-    outputs, components = problem.model(problem.to_physical(np.einsum("nj,ij->ni", u, basis)))
+    outputs, components = problem._model(problem.to_physical(np.einsum("nj,ij->ni", u, basis)))
     if problem.system is None:
         return outputs[:, 0]
     return dict(zip(components, outputs.T, strict=True)) if components else np.nan

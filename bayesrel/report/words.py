@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from scipy.special import ndtri
 
 from bayesrel.results.result import Result
-from bayesrel.results.summary import _count
+from bayesrel.results.summary import spoken
 
 _SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 
@@ -24,7 +24,7 @@ def verdict(result: Result) -> Verdict:
     p, (low, high) = result.probability, result.interval
     runs = f"{result.evaluations:,} run{'s' * (result.evaluations != 1)} of the model"
     if p > 0:
-        chance = f"about 1 in {_count(1 / p)}" if p < 0.1 else f"{p:.0%}"
+        chance = f"about 1 in {spoken(1 / p)}" if p < 0.1 else f"{p:.0%}"
         span = f"{probability(low)} to {probability(high)}"
         error = f"CoV {result.cov:.1%}" if math.isfinite(result.cov) else ""
         tiles = [

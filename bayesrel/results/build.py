@@ -6,13 +6,12 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 
 from bayesrel.methods.estimate import Estimate, Failures
+from bayesrel.methods.intervals import Z95
 from bayesrel.methods.protocol import Method, Task
 from bayesrel.model.problem import Problem
 from bayesrel.results.records import Crash
 from bayesrel.results.result import Result
 from bayesrel.results.summary import percent
-
-_Z95 = 1.96
 
 
 def build_result(
@@ -92,7 +91,7 @@ def _low_end_if_safe(probability: float, low: float, share: float, failures: Fai
         return 0.0
     _, point = np.unique(failures.points, axis=0, return_inverse=True)
     weights = np.bincount(point.ravel(), failures.weights / failures.weights.sum())
-    share_error = _Z95 * math.sqrt(share / (1 - share) * (weights @ weights))
+    share_error = Z95 * math.sqrt(share / (1 - share) * (weights @ weights))
     return (
         probability * (1 - share) * math.exp(-math.hypot(math.log(probability / low), share_error))
     )

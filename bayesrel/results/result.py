@@ -132,8 +132,8 @@ class Result:
                 f"this run of {self.method!r} has no exceedance curve; 'sus' and 'mc' give one "
                 "for a single margin"
             )
-        wanted = self._problem.margins(np.asarray(threshold, dtype=float))
-        levels = self._problem.margins(curve.thresholds)
+        wanted = self._problem._margins(np.asarray(threshold, dtype=float))
+        levels = self._problem._margins(curve.thresholds)
         beyond = (wanted > levels[-1]) & (curve.probabilities[-1] < 1)
         if (~(wanted >= levels[0]) | beyond).any():
             raise ValueError(

@@ -50,7 +50,7 @@ def table(rows: Sequence[Sequence[str]]) -> str:
 def _headline(result: "Result") -> list[tuple[str, str]]:
     p, (low, high) = result.probability, result.interval
     if p > 0:
-        odds = f"  (about 1 in {_count(1 / p)})" if p < 0.1 else ""
+        odds = f"  (about 1 in {spoken(1 / p)})" if p < 0.1 else ""
         rows = [("Probability of failure", f"{_probability(p)}{odds}")]
     else:
         rows = [("Probability of failure", "no failure was found, which does not make it zero")]
@@ -130,7 +130,7 @@ def _value(x: float) -> str:
     return f"{float(text):,.0f}" if 1e3 <= abs(x) < 1e7 else text
 
 
-def _count(value: float) -> str:
+def spoken(value: float) -> str:
     """Two significant digits, as one would say them."""
     if value >= 1e15:
         return f"{value:.1e}"

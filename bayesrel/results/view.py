@@ -41,5 +41,5 @@ class SurrogateView:
 
 
 def outputs_of(problem: Problem, margins: Floats) -> Floats:
-    """Margins in g's own units: the inverse of `Problem.margins`."""
+    """Margins in g's own units: the inverse of `Problem._margins`."""
     return problem.threshold + (margins if problem.fails == "below" else -margins)

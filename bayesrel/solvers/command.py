@@ -107,7 +107,7 @@ class Command:
 
     def run(self, inputs: Mapping[str, float]) -> Solved:
         """Run once, for the value, the named outputs and the folder, or raise SolverError."""
-        self.check_inputs(inputs)
+        self._check_inputs(inputs)
         inputs = as_written(self._fields, inputs)
         programs = [[part.filled(inputs) for part in program] for program in self._programs]
         decks = {
@@ -121,7 +121,7 @@ class Command:
                 continue
         return self._attempt(programs, decks, inputs)
 
-    def check_inputs(self, names: Iterable[str] | None) -> None:
+    def _check_inputs(self, names: Iterable[str] | None) -> None:
         """Raise ValueError if a placeholder is none of these. None means not yet known."""
         if names is None:
             return

@@ -72,7 +72,7 @@ def read_model(study: Section) -> Model:
     elif "command" in model:
         g = command.read_command(model, margin)
         with model.blame("templates" if "templates" in model else "command"):
-            g.check_inputs(names)
+            g._check_inputs(names)
     elif margin is not None and not outputs:
         given = model.get("margin")
         text = given if isinstance(given, str) else "; ".join(map(": ".join, given.items()))

@@ -25,14 +25,14 @@ def test_every_calling_convention_gives_the_same_outputs(vectorized):
         br.Problem(lambda x: x @ [[1], [-3]], [stats.norm(), stats.t(3)], vectorized=vectorized),
     ]
     for problem in problems:
-        outputs, names = problem.model(X)
+        outputs, names = problem._model(X)
         assert (outputs.tolist(), names) == ([[-5], [-12], [3]], None)
     assert [problem.names for problem in problems] == [("a", "b"), ("x1", "x2"), ("x1", "x2")]
 
 
 def test_g_gets_plain_floats_and_constants_as_given():
     seen = []
-    br.Problem(lambda **x: seen.append(x) or 0, INPUTS).model(X[:1])
+    br.Problem(lambda **x: seen.append(x) or 0, INPUTS)._model(X[:1])
     assert repr(seen) == "[{'a': 1.0, 'b': 2.0, 'count': 3}]"
 
 
@@ -43,29 +43,29 @@ def test_g_cannot_alter_the_points(vectorized):
         return x[..., 0]
 
     x = X.copy()
-    br.Problem(g, 2, vectorized=vectorized).model(x)
+    br.Problem(g, 2, vectorized=vectorized)._model(x)
     assert np.array_equal(x, X)
 
 
 @pytest.mark.parametrize("value", [2, np.float32(2), np.array(2.0), [2], Fraction(2)])
 def test_any_real_number_is_a_margin(value):
-    assert br.Problem(lambda x: value, 2).model(X)[0].tolist() == [[2.0]] * 3
+    assert br.Problem(lambda x: value, 2)._model(X)[0].tolist() == [[2.0]] * 3
 
 
 def test_a_masked_value_is_no_value():
     problem = br.Problem(lambda x: np.ma.sqrt(x[:, 1]), 2, vectorized=True)
-    assert np.isnan(problem.model(X)[0][:, 0]).tolist() == [False, False, True]
+    assert np.isnan(problem._model(X)[0][:, 0]).tolist() == [False, False, True]
 
 
 def test_exceptions_of_g_pass_through():
     with pytest.raises(ZeroDivisionError):
-        br.Problem(lambda a, b, count: b / a, INPUTS).model(X)
+        br.Problem(lambda a, b, count: b / a, INPUTS)._model(X)
 
 
 def test_margins_apply_the_threshold_and_the_side():
     outputs = np.array([[4.0, 6.0, np.inf, np.nan]])
-    below = br.Problem(sum, 1, threshold=5).margins(outputs)
-    above = br.Problem(sum, 1, threshold=5, fails="above").margins(outputs)
+    below = br.Problem(sum, 1, threshold=5)._margins(outputs)
+    above = br.Problem(sum, 1, threshold=5, fails="above")._margins(outputs)
     np.testing.assert_array_equal(below, [[-1, 1, HUGE, np.nan]])
     np.testing.assert_array_equal(above, -below)
 
@@ -84,13 +84,13 @@ def test_a_system_returns_a_sequence_or_a_dict(pack, names, vectorized):
     problem = br.Problem(
         lambda a, b, count: pack(a, b), INPUTS, system="series", vectorized=vectorized
     )
-    outputs, found = problem.model(X)
+    outputs, found = problem._model(X)
     assert (outputs.tolist(), found) == (X.tolist(), names)
 
 
 def test_components_keep_their_columns_and_a_bare_nan_is_a_crash():
     returns = iter([np.nan, {"p": 1, "q": 2}, {"q": 4, "p": 3}])
-    outputs, _ = br.Problem(lambda x: next(returns), 2, system="series").model(X)
+    outputs, _ = br.Problem(lambda x: next(returns), 2, system="series")._model(X)
     np.testing.assert_array_equal(outputs, [[np.nan, np.nan], [1, 2], [3, 4]])
 
 
@@ -99,7 +99,7 @@ def test_components_keep_their_columns_and_a_bare_nan_is_a_crash():
     [("series", -1), ("parallel", 5), ([["p", "q"], ["q", "r"]], 2), ([{0, "r"}, (2,)], 5)],
 )
 def test_systems_combine_their_margins(system, margin):
-    layout = br.Problem(sum, 1, system=system).system_for(("p", "q", "r"))
+    layout = br.Problem(sum, 1, system=system)._system_for(("p", "q", "r"))
     assert layout.margin(np.array([-1.0, 2.0, 5.0])) == margin
 
 
@@ -121,7 +121,7 @@ def test_systems_combine_their_margins(system, margin):
 def test_bad_returns_are_mistakes(g, options, words):
     problem = br.Problem(g, 2, **options)
     with pytest.raises(TypeError, match=words):
-        problem.system_for(problem.model(X)[1])
+        problem._system_for(problem._model(X)[1])
 
 
 @pytest.mark.parametrize(
@@ -155,7 +155,7 @@ def test_a_decorator_that_changes_the_arguments_is_taken_at_its_word():
     def g(a):
         return a
 
-    assert br.Problem(g, {"a": stats.norm()}).model(X[:1, :1])[0] == 1
+    assert br.Problem(g, {"a": stats.norm()})._model(X[:1, :1])[0] == 1
 
 
 def test_the_description_tells_inputs_apart_but_not_their_spelling():
@@ -170,6 +170,6 @@ def test_the_description_tells_inputs_apart_but_not_their_spelling():
 
 
 def test_the_model_travels_without_its_distributions():
-    model = br.problems.get("correlated").model
+    model = br.problems.get("correlated")._model
     assert b"scipy" not in pickle.dumps(model)
     assert pickle.loads(pickle.dumps(model))(X)[0].tolist() == [[-1], [-2], [1]]

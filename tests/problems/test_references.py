@@ -8,8 +8,8 @@ import bayesrel as br
 
 
 def margin(problem, u):
-    outputs, names = problem.model(problem.to_physical(u))
-    return problem.system_for(names).margin(problem.margins(outputs))
+    outputs, names = problem._model(problem.to_physical(u))
+    return problem._system_for(names).margin(problem._margins(outputs))
 
 
 def polar_probability(problem, rays=720):

@@ -166,7 +166,7 @@ def test_every_kind_of_input(load):
     assert problem.names == (*(f"z{i}" for i in range(1, 13)), "b", "u", "g")
     medians = problem.to_physical(np.zeros((1, 15)))
     expected = 7.5 + stats.beta(2, 6, scale=4).median() + 2 + 2 * np.log(2)
-    assert problem.model(medians)[0].item() == pytest.approx(expected)
+    assert problem._model(medians)[0].item() == pytest.approx(expected)
 
 
 @pytest.mark.parametrize(
@@ -177,7 +177,7 @@ def test_every_kind_of_input(load):
 )
 def test_inputs_without_names_come_as_one_array(load, inputs, model):
     study = load(f"{inputs}\nmodel = {model}", beam_py="def g(x):\n    return 5 - x.sum(axis=1)")
-    assert study.problem.model(np.ones((2, 3)))[0].tolist() == [[2], [2]]
+    assert study.problem._model(np.ones((2, 3)))[0].tolist() == [[2], [2]]
 
 
 @pytest.mark.parametrize("name", METHODS)

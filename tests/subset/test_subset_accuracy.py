@@ -108,7 +108,7 @@ def test_failures_are_weighted_by_branch(method):
     result = br.estimate(problem, method, seed=2)
     failures = result._estimate.failures
     assert failures.weights.sum() == pytest.approx(result.probability)
-    assert len(np.unique(failures.groups)) > 1
+    assert len({level["group"] for level in result.to_dict()["details"]["tree"]}) > 1
     assert (problem.g(failures.points) == failures.margins).all()
     minor = failures.weights[failures.points[:, 0] < 0].sum()
     assert abs(np.log(minor / stats.norm.sf(4))) < 1.2

@@ -115,7 +115,6 @@ def failures_of(levels: Sequence[Level]) -> Failures | None:
         np.vstack([level.failed_points() for level, _ in failed]),
         np.concatenate([np.full(len(rows), level.weight) for level, rows in failed]),
         np.concatenate([level.margins[rows] for level, rows in failed]),
-        np.concatenate([np.full(len(rows), level.group) for level, rows in failed]),
     )
 
 
