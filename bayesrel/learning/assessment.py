@@ -87,7 +87,13 @@ def interim(
     if sample.probability == 0:
         return 0.0, paths[1] or 1.0
     cov = np.hypot(1 / np.sqrt(max(sample.effective_size, 1.0)), _unchecked(surrogate) / Z95)
-    return widened(sample.probability, paths, float(cov))
+    low, high = widened(sample.probability, paths, float(cov))
+    return 0.0 if _lone_failure(surrogate) else low, high
+
+
+def _lone_failure(surrogate: LearnedMargin) -> bool:
+    """One failed run shows that there is a failure region, but gives it no least size."""
+    return bool(surrogate.failed.sum() < 2)
 
 
 def _unchecked(surrogate: LearnedMargin) -> float:
@@ -125,6 +131,8 @@ def assess(
     least = np.hypot(effect / 2, unchecked * (1 - probability))
     spread = np.log(np.maximum([low, high], 1e-300) / sample.probability)
     low, high = probability * np.exp(np.hypot(spread, least) * [-1, 1])
+    if not converged and _lone_failure(surrogate):
+        low = 0.0
 
     drawn, factors = thin(mass, 4000, rng)
     points, weights = points[drawn], mass[drawn] * factors

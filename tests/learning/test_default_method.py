@@ -56,6 +56,14 @@ def test_a_system_reports_each_components_share():
     assert result.component_shares["plate"] == pytest.approx(plate / (both + plate), abs=0.04)
 
 
+def test_one_failed_run_gives_no_lower_bound():
+    problem = br.problems.get("resistance_load")
+    result = br.estimate(problem, budget=10, seed=12)
+    assert np.count_nonzero(result.surrogate.values <= 0) == 1
+    assert all(step.interval[0] == 0 for step in result.history)
+    assert result.interval[1] > problem.reference
+
+
 def test_a_small_budget_gives_a_wide_interval_that_holds_and_says_so():
     problem = br.problems.get("four_branch_rare")
     result = br.estimate(problem, budget=20, seed=1)
