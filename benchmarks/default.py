@@ -33,7 +33,7 @@ HARD_BUDGETS = {
     "sdof": 700,
 }
 FAMILIES = (
-    *((generated.curved_modes, dimension) for dimension in (2, 3, 5)),
+    *((generated.curved_modes, dimension) for dimension in (2, 3, 4, 5)),
     (generated.curved_jump, 2),
     (generated.curved_corner, 3),
     (generated.noisy_mode, 3),
@@ -56,7 +56,8 @@ def scored(make, seeds, **options):
         "Converged": sum(result.converged for result in results),
         "Intervals held": int(held.sum()),
         "Half-width": f"{np.median([run.half_width for run in runs]):.1%}",
-        "Confidently wrong": int(np.sum(trusted & ~held & ((ratios > 2) | (ratios < 0.5)))),
+        "Unflagged misses": int(np.sum(trusted & ~held)),
+        "By a factor of 2": int(np.sum(trusted & ~held & ((ratios > 2) | (ratios < 0.5)))),
         "CPU s": f"{np.mean([run.cpu for run in runs]):.1f}",
     }
 

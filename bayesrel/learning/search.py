@@ -23,6 +23,10 @@ CONFIRMATIONS = 3
 # Blind spots to visit for each direction: few while g seems one smooth sheet, more once it has
 # shown a kink, and many once it has shown a second mode, because then it may well hide a third.
 SMOOTH, KINKED, MULTIMODAL = 1.5, 3.0, 7.0
+# Those counts are for this tolerance, and grow as it tightens.
+USUAL_TOLERANCE = 0.05
+# In more directions than this they leave room for a whole mode between them.
+COVERED_DIRECTIONS = 3
 
 
 class Search:
@@ -36,6 +40,7 @@ class Search:
         self.task = learner.data.task
         self.converged = False
         self.explored = False  # no niche was left open
+        self.patchy = False  # g hints at more modes, and not every direction was visited
         self.abandoned = False  # no failure was in sight, however far it looked
         self._crashes_fail = self.task.on_error == "failure"
         self._wariness = SMOOTH
@@ -121,7 +126,7 @@ class Search:
         points = points[:count]
         rough = any(part.rough for part in self.surrogate.components)
         self._wariness = max(self._wariness, KINKED * rough, MULTIMODAL * (len(modes) > 1))
-        most = max(5, frame.shape[1] * self._wariness)
+        most = max(5, frame.shape[1] * self._wariness) * max(1, USUAL_TOLERANCE / self.tolerance)
         # Further out a mode is wider, and so is met by fewer evaluations.
         outer = Sphere(radius + 1.2, frame, rng)
         visited = self.surrogate.points[witnesses(self.surrogate, frame, radius)]
@@ -131,6 +136,8 @@ class Search:
                 break
             self._blind_spots += 1
             points = np.vstack([points, spot])
+        vast = frame.shape[1] > COVERED_DIRECTIONS and self._blind_spots >= most
+        self.patchy = vast and (rough or len(modes) > len(self.surrogate.components))
         return points
 
     def _crash_test(self) -> Floats:

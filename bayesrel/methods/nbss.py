@@ -108,6 +108,13 @@ class NichingBSS(Method):
                 "interval is widened to match. Raise the budget; if g is the least of several "
                 "margins, return them all with system=."
             )
+        if search.converged and search.patchy:
+            warnings.append(
+                "g looks like the least of several margins, and with so many inputs the search "
+                "could not visit every direction: a further failure mode would raise the "
+                "probability. Return a margin for each way of failing with system=, or search "
+                "further with a smaller tolerance."
+            )
         if not search.converged:
             modes = "" if search.explored else ", and a failure mode may have been missed"
             warnings.append(

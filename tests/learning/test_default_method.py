@@ -56,6 +56,19 @@ def test_a_system_reports_each_components_share():
     assert result.component_shares["plate"] == pytest.approx(plate / (both + plate), abs=0.04)
 
 
+def test_a_search_with_gaps_warns_and_a_smaller_tolerance_searches_further():
+    problem = curved_modes(5, 1)
+    usual = br.estimate(problem, seed=1)
+    assert usual.converged
+    assert any("could not visit every direction" in warning for warning in usual.warnings)
+
+    # One smooth mode needs no more refinement, so what it costs is the search.
+    flat = br.Problem(lambda u: 4 - u.sum() / 2, 4)
+    usual, wary = (br.estimate(flat, br.NichingBSS(tolerance=t), seed=1) for t in (0.05, 0.02))
+    assert usual.warnings == wary.warnings == ()
+    assert wary.evaluations >= usual.evaluations + 8
+
+
 def test_one_failed_run_gives_no_lower_bound():
     problem = br.problems.get("resistance_load")
     result = br.estimate(problem, budget=10, seed=12)
