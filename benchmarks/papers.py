@@ -16,8 +16,6 @@ from benchmarks.harness import Measurement, fresh_seeds, measure, print_table
 
 Row = dict[str, str]
 
-# Relative RMSE of OpenTURNS 1.27's subset sampling, 2,000 samples a level, 30 runs.
-OPENTURNS = {"four_branch_rare": 0.44, "cantilever": 0.33, "oscillator": 0.41, "four_branch": 0.19}
 
 # Niching Subset Simulation, Tables 1 to 5: the problem and its dimension; level size, graph size
 # and branches; then the share of runs with all modes, CoV and evaluations of SuS and of NSuS.
@@ -88,13 +86,11 @@ def cells(runs: Measurement, *columns: str) -> Row:
 
 def sus(seeds: int) -> Iterator[Row]:
     """Subset simulation, 2,000 samples a level, on twice the seeds."""
-    for name, theirs in OPENTURNS.items():
+    for name in ("four_branch_rare", "cantilever", "oscillator", "four_branch"):
         runs = measure(name, br.SuS(samples=2000), 2 * seeds)
         yield {
             "Problem": name,
-            **cells(runs, "Evaluations", "Mean / reference", "Relative RMSE"),
-            "OpenTURNS": f"{theirs:.0%}",
-            **cells(runs, "Coverage"),
+            **cells(runs, "Evaluations", "Mean / reference", "Relative RMSE", "Coverage"),
         }
 
 
