@@ -88,11 +88,11 @@ def interim(
         return 0.0, paths[1] or 1.0
     cov = np.hypot(1 / np.sqrt(max(sample.effective_size, 1.0)), _unchecked(surrogate) / Z95)
     low, high = widened(sample.probability, paths, float(cov))
-    return 0.0 if _lone_failure(surrogate) else low, high
+    return 0.0 if _too_few_failures(surrogate) else low, high
 
 
-def _lone_failure(surrogate: LearnedMargin) -> bool:
-    """One failed run shows that there is a failure region, but gives it no least size."""
+def _too_few_failures(surrogate: LearnedMargin) -> bool:
+    """A lower bound takes two failed runs: one shows a failure region, but no least size."""
     return bool(surrogate.failed.sum() < 2)
 
 
@@ -131,7 +131,7 @@ def assess(
     least = np.hypot(effect / 2, unchecked * (1 - probability))
     spread = np.log(np.maximum([low, high], 1e-300) / sample.probability)
     low, high = probability * np.exp(np.hypot(spread, least) * [-1, 1])
-    if not converged and _lone_failure(surrogate):
+    if not converged and _too_few_failures(surrogate):
         low = 0.0
 
     drawn, factors = thin(mass, 4000, rng)
