@@ -13,25 +13,25 @@ _shadowing.check()
 
 if _typing.TYPE_CHECKING:
     from bayesrel import plots, problems, readers
-    from bayesrel.comparison import compare
-    from bayesrel.evaluation.database import StoreError
-    from bayesrel.evaluation.driver import estimate
-    from bayesrel.evaluation.study import Study
-    from bayesrel.methods.bss import BSS
-    from bayesrel.methods.bsus import BSuS
-    from bayesrel.methods.dss import DSS
-    from bayesrel.methods.ice import ICE
+    from bayesrel.decisions.comparison import compare
+    from bayesrel.driver.driver import estimate
+    from bayesrel.driver.study import Study
+    from bayesrel.inputs.distributions import gamma, gumbel, lognormal, normal, uniform, weibull
+    from bayesrel.methods.bayesian.bss import BSS
+    from bayesrel.methods.bayesian.nbss import NichingBSS
+    from bayesrel.methods.importance.ice import ICE
+    from bayesrel.methods.importance.nis import NIS
+    from bayesrel.methods.importance.sis import SIS
     from bayesrel.methods.mc import MonteCarlo
-    from bayesrel.methods.nbss import NichingBSS
-    from bayesrel.methods.nis import NIS
-    from bayesrel.methods.nsus import NSuS
-    from bayesrel.methods.sis import SIS
-    from bayesrel.methods.sus import SuS
-    from bayesrel.model.distributions import gamma, gumbel, lognormal, normal, uniform, weibull
-    from bayesrel.model.problem import Problem
+    from bayesrel.methods.subset.bsus import BSuS
+    from bayesrel.methods.subset.dss import DSS
+    from bayesrel.methods.subset.nsus import NSuS
+    from bayesrel.methods.subset.sus import SuS
+    from bayesrel.problem.problem import Problem
     from bayesrel.results.result import Result
     from bayesrel.solvers.command import Command
     from bayesrel.solvers.errors import SolverError
+    from bayesrel.store.database import StoreError
 
 __all__ = [
     "BSS", "DSS", "ICE", "NIS", "SIS", "BSuS", "Command", "MonteCarlo", "NSuS", "NichingBSS",
@@ -40,27 +40,27 @@ __all__ = [
 ]  # fmt: skip
 
 _HOMES = {
-    "Problem": "model.problem",
+    "Problem": "problem.problem",
     **dict.fromkeys(
-        ("normal", "lognormal", "gumbel", "weibull", "gamma", "uniform"), "model.distributions"
+        ("normal", "lognormal", "gumbel", "weibull", "gamma", "uniform"), "inputs.distributions"
     ),
-    "estimate": "evaluation.driver",
-    "Study": "evaluation.study",
-    "StoreError": "evaluation.database",
+    "estimate": "driver.driver",
+    "Study": "driver.study",
+    "StoreError": "store.database",
     "Command": "solvers.command",
     "SolverError": "solvers.errors",
     "Result": "results.result",
-    "compare": "comparison",
+    "compare": "decisions.comparison",
     "MonteCarlo": "methods.mc",
-    "SuS": "methods.sus",
-    "BSuS": "methods.bsus",
-    "NSuS": "methods.nsus",
-    "DSS": "methods.dss",
-    "SIS": "methods.sis",
-    "ICE": "methods.ice",
-    "NIS": "methods.nis",
-    "BSS": "methods.bss",
-    "NichingBSS": "methods.nbss",
+    "SuS": "methods.subset.sus",
+    "BSuS": "methods.subset.bsus",
+    "NSuS": "methods.subset.nsus",
+    "DSS": "methods.subset.dss",
+    "SIS": "methods.importance.sis",
+    "ICE": "methods.importance.ice",
+    "NIS": "methods.importance.nis",
+    "BSS": "methods.bayesian.bss",
+    "NichingBSS": "methods.bayesian.nbss",
 }
 
 

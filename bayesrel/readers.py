@@ -11,7 +11,7 @@ from dataclasses import dataclass, field
 from json import loads
 from typing import Any
 
-from bayesrel.checks import listed, one_of, shown, whole
+from bayesrel.core.checks import listed, one_of, shown, whole
 from bayesrel.solvers.errors import ReadError
 from bayesrel.solvers.folders import output_text
 from bayesrel.solvers.tables import column_of

@@ -11,7 +11,7 @@ from functools import partial
 import numpy as np
 
 import bayesrel as br
-from bayesrel.methods.protocol import Task
+from bayesrel.core.protocol import Task
 from benchmarks import generated
 from benchmarks.harness import FIRST_SEED, measure, print_table
 

@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 
 import bayesrel as br
-from bayesrel.comparison import tally
-from bayesrel.model.problem import Problem
+from bayesrel.decisions.comparison import tally
+from bayesrel.problem.problem import Problem
 from bayesrel.results.result import Result
 
 # Defaults are tuned on seeds below 1,000. Reported figures use seeds from here up.

@@ -14,12 +14,14 @@ from typing import Any
 import numpy as np
 
 import bayesrel as br
-from bayesrel.evaluation.store import read_evaluations
+from bayesrel.store.store import read_evaluations
 from benchmarks.harness import FIRST_SEED, print_table
 
 # Forked from a server that has done the imports, a run starts at once.
 PROCESSES = multiprocessing.get_context("forkserver")
-PROCESSES.set_forkserver_preload(["bayesrel.evaluation.driver", "bayesrel.methods.sus", "filelock"])
+PROCESSES.set_forkserver_preload(
+    ["bayesrel.driver.driver", "bayesrel.methods.subset.sus", "filelock"]
+)
 
 
 def run(folder: Path, options: dict[str, Any]) -> None:
@@ -82,7 +84,7 @@ def _calls(folder: Path) -> list[str]:
 
 
 def main() -> None:
-    PROCESSES.set_forkserver_preload(["bayesrel.evaluation.driver", "botorch", "filelock"])
+    PROCESSES.set_forkserver_preload(["bayesrel.driver.driver", "botorch", "filelock"])
     cases = {
         "nbss": (2, {"method": "nbss", "budget": 40}),
         "nbss, 2 workers": (1, {"method": "nbss", "budget": 40, "workers": 2}),

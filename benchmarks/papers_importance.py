@@ -7,7 +7,7 @@ import sys
 from collections.abc import Sequence
 
 import bayesrel as br
-from bayesrel.checks import one_of
+from bayesrel.core.checks import one_of
 from benchmarks.harness import measure, print_table
 
 # The published (CoV, mean evaluations) of NIS, SIS and iCE. None: no run found a failure.

@@ -14,7 +14,7 @@ import typer
 
 import bayesrel as br
 from bayesrel.cli.app import app
-from bayesrel.methods.protocol import Method
+from bayesrel.core.protocol import Method
 
 PINNED = Path(__file__).with_name("public_surface.txt")
 

@@ -5,13 +5,13 @@ from typing import Any
 
 import numpy as np
 
-from bayesrel.evaluation.outcomes import call
-from bayesrel.evaluation.settings import checked
-from bayesrel.report.inputs import grouped
+from bayesrel.driver.settings import checked
 from bayesrel.report.words import quantity
+from bayesrel.results.inputs import grouped
 from bayesrel.results.summary import WIDTH, table
 from bayesrel.solvers.command import Command
 from bayesrel.solvers.errors import SolverError
+from bayesrel.solvers.outcomes import call
 from bayesrel.studyfile.margins import Computed, Elsewhere, Formula, names_in
 from bayesrel.studyfile.study import StudyFile
 

@@ -60,9 +60,9 @@ def working() -> Iterator[None]:
 
 def _explained(error: BaseException) -> tuple[int, str]:
     """The exit code and the message. An error that is our own fault is raised again."""
-    from bayesrel.evaluation.database import StoreError
-    from bayesrel.model.calls import BadReturnError
+    from bayesrel.problem.calls import BadReturnError
     from bayesrel.solvers.errors import SolverError
+    from bayesrel.store.database import StoreError
     from bayesrel.studyfile.text import InputError
 
     frames = [

@@ -10,8 +10,8 @@ from typing import Any
 from bayesrel.cli.columns import Answer, Columns, no_number
 from bayesrel.cli.console import counted, note
 from bayesrel.cli.files import check_output
-from bayesrel.evaluation.database import StoreError
-from bayesrel.evaluation.store import Evaluation, read_evaluations
+from bayesrel.store.database import StoreError
+from bayesrel.store.store import Evaluation, read_evaluations
 from bayesrel.studyfile.document import required_store
 from bayesrel.studyfile.study import StudyFile
 from bayesrel.studyfile.tables import Table, csv_text

@@ -32,7 +32,7 @@ def check_output(path: Path, suffixes: Collection[str]) -> None:
 
 def set_aside(store: Path) -> Path:
     """Rename a store to the first free name of study.old1.sqlite, study.old2.sqlite and so on."""
-    from bayesrel.evaluation.database import StoreError, is_being_written
+    from bayesrel.store.database import StoreError, is_being_written
 
     if is_being_written(store):
         raise StoreError(f"the store {store} is in use by another run")

@@ -7,11 +7,11 @@ from typing import Any
 
 from bayesrel.cli.files import check_output
 from bayesrel.cli.running import method_name
-from bayesrel.evaluation.database import StoreError
-from bayesrel.evaluation.store import read_status
 from bayesrel.report import write
 from bayesrel.results.result import Result
 from bayesrel.solvers.command import Command
+from bayesrel.store.database import StoreError
+from bayesrel.store.store import read_status
 from bayesrel.studyfile.document import required_store
 from bayesrel.studyfile.functions import Function
 from bayesrel.studyfile.study import StudyFile

@@ -3,12 +3,12 @@
 from pathlib import Path
 from typing import Any
 
-from bayesrel.checks import number
 from bayesrel.cli.console import note
 from bayesrel.cli.files import check_output, set_aside
-from bayesrel.comparison import Comparison, tally
-from bayesrel.evaluation.driver import estimate
-from bayesrel.evaluation.settings import checked, new_seed
+from bayesrel.core.checks import number
+from bayesrel.decisions.comparison import Comparison, tally
+from bayesrel.driver.driver import estimate
+from bayesrel.driver.settings import checked, new_seed
 from bayesrel.methods.registry import METHODS
 from bayesrel.results.result import Result
 from bayesrel.studyfile.margins import Elsewhere

@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from bayesrel.cli.console import counted
-from bayesrel.evaluation.store import read_status
+from bayesrel.store.store import read_status
 from bayesrel.studyfile.document import read_document, required_store
 
 _STATUSES = {

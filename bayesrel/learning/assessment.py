@@ -4,11 +4,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from bayesrel.arrays import Floats
+from bayesrel.core.arrays import Floats
+from bayesrel.core.estimate import Failures
+from bayesrel.core.intervals import Z95
 from bayesrel.learning.sample import Density, Sample, follow
 from bayesrel.learning.surrogate import LearnedMargin
-from bayesrel.methods.estimate import Failures
-from bayesrel.methods.intervals import Z95
 from design.batches import thin
 from surrogates.arrays import cholesky
 

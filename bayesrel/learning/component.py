@@ -6,7 +6,7 @@ from typing import Literal
 
 import numpy as np
 
-from bayesrel.arrays import Floats
+from bayesrel.core.arrays import Floats
 from bayesrel.learning.logic import AllOf, AnyOf, Below, Event, Switch
 from surrogates.calibration import Calibrated
 from surrogates.pieces import Joint

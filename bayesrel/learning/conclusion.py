@@ -4,13 +4,13 @@ from dataclasses import replace
 
 import numpy as np
 
+from bayesrel.core.estimate import Estimate
+from bayesrel.core.protocol import Task
 from bayesrel.learning.assessment import Assessment, assess, cov_of
 from bayesrel.learning.evaluations import Evaluations
 from bayesrel.learning.learner import NEGLIGIBLE
 from bayesrel.learning.sample import Sample
 from bayesrel.learning.surrogate import LearnedMargin
-from bayesrel.methods.estimate import Estimate
-from bayesrel.methods.protocol import Task
 
 
 def conclude(

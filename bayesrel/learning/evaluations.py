@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from bayesrel.arrays import Floats, Mask
+from bayesrel.core.arrays import Floats, Mask
+from bayesrel.core.protocol import Steps, Task
 from bayesrel.learning.training import telling_rows
-from bayesrel.methods.protocol import Steps, Task
 
 # A sampler can leave far more evaluations in a store than a Gaussian process can take.
 MOST_KNOWN = 1000

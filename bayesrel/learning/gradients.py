@@ -6,8 +6,8 @@ together to teach a Gaussian process anything else, so they are kept out of its 
 
 import numpy as np
 
-from bayesrel.arrays import Floats, Mask
-from bayesrel.methods.protocol import HUGE
+from bayesrel.core.arrays import Floats, Mask
+from bayesrel.core.protocol import HUGE
 from surrogates.arrays import squared_distances
 
 

@@ -4,12 +4,12 @@ from collections.abc import Callable
 
 import numpy as np
 
-from bayesrel.arrays import Floats, Mask
+from bayesrel.core.arrays import Floats, Mask
+from bayesrel.core.protocol import Steps
 from bayesrel.learning import gradients
 from bayesrel.learning.evaluations import Evaluations
 from bayesrel.learning.modelling import REVIEW, ComponentLearner, PlainLearner
 from bayesrel.learning.surrogate import LearnedMargin
-from bayesrel.methods.protocol import Steps
 from surrogates.classifier import classify
 from surrogates.kernels import Kernel
 from surrogates.selection import FEW_INPUTS

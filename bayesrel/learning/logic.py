@@ -10,7 +10,7 @@ from typing import Protocol
 
 import numpy as np
 
-from bayesrel.arrays import Floats
+from bayesrel.core.arrays import Floats
 
 
 class Event(Protocol):

@@ -7,10 +7,10 @@ from functools import partial
 import numpy as np
 from scipy.special import ndtr
 
-from bayesrel.arrays import Floats, Mask
+from bayesrel.core.arrays import Floats, Mask
+from bayesrel.core.protocol import HUGE
 from bayesrel.learning.component import Component
 from bayesrel.learning.training import standardise, telling_rows, unrounded
-from bayesrel.methods.protocol import HUGE
 from surrogates.calibration import Calibrated
 from surrogates.classifier import classify
 from surrogates.fit import Model, fit

@@ -5,11 +5,11 @@ from collections.abc import Callable
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from bayesrel.arrays import Floats, Mask
+from bayesrel.core.arrays import Floats, Mask
 from bayesrel.learning.surrogate import LearnedMargin
 from bayesrel.learning.training import standardise, telling_rows
-from bayesrel.particles.hill_valley import same_niche
-from bayesrel.particles.metropolis import free_of_charge, outcome
+from bayesrel.sampling.hill_valley import same_niche
+from bayesrel.sampling.metropolis import free_of_charge, outcome
 from surrogates.fit import fit
 from surrogates.selection import plain_model
 

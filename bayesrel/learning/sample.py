@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import ndtr, ndtri
 
-from bayesrel.arrays import Floats
+from bayesrel.core.arrays import Floats
 from bayesrel.learning.logic import criticality
 from bayesrel.learning.surrogate import LearnedMargin
 from design.batches import thin

@@ -3,13 +3,13 @@
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from bayesrel.arrays import Floats
+from bayesrel.core.arrays import Floats
+from bayesrel.core.protocol import Steps
 from bayesrel.learning.assessment import interim, path_interval
 from bayesrel.learning.learner import MOST_MODELLED, NEGLIGIBLE, Learner
 from bayesrel.learning.niches import REACH, Sphere, witnesses
 from bayesrel.learning.sample import Sample, follow, reliability_index
 from bayesrel.learning.surrogate import LearnedMargin
-from bayesrel.methods.protocol import Steps
 from design.batches import choose, thin
 from design.criteria import Outlook
 from surrogates.selection import FEW_INPUTS

@@ -6,10 +6,10 @@ from functools import cached_property
 import numpy as np
 from scipy.special import ndtr
 
-from bayesrel.arrays import Floats, Mask
+from bayesrel.core.arrays import Floats, Mask
+from bayesrel.core.system import System
 from bayesrel.learning.component import Component
 from bayesrel.learning.logic import AllOf, AnyOf, Below, Event, Not
-from bayesrel.model.system import System
 from surrogates.calibration import Calibrated
 
 

@@ -1,6 +1,6 @@
 """One thread for the method's own small matrices, and the user's settings for g."""
 
-from bayesrel.methods.protocol import Steps, T
+from bayesrel.core.protocol import Steps, T
 from surrogates.threads import one_thread
 
 

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from bayesrel.arrays import Floats, Ints
-from bayesrel.methods.protocol import HUGE
+from bayesrel.core.arrays import Floats, Ints
+from bayesrel.core.protocol import HUGE
 
 
 def standardise(margins: Floats) -> tuple[Floats, float]:

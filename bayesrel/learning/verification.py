@@ -5,10 +5,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.stats import t as student
 
+from bayesrel.core.estimate import Failures
+from bayesrel.core.protocol import Steps, Task
 from bayesrel.learning.sample import Density, Sample
 from bayesrel.learning.surrogate import LearnedMargin
-from bayesrel.methods.estimate import Failures
-from bayesrel.methods.protocol import Steps, Task
 
 POOL = 100_000
 

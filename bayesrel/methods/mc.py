@@ -5,11 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bayesrel.arrays import Floats
-from bayesrel.checks import whole
-from bayesrel.methods.estimate import Curve, Estimate, Failures
-from bayesrel.methods.intervals import binomial_interval
-from bayesrel.methods.protocol import Method, Steps, Task
+from bayesrel.core.arrays import Floats
+from bayesrel.core.checks import whole
+from bayesrel.core.estimate import Curve, Estimate, Failures
+from bayesrel.core.intervals import binomial_interval
+from bayesrel.core.protocol import Method, Steps, Task
 from bayesrel.methods.subset.estimator import curve_levels
 
 MOST_SAMPLES = 10**10

@@ -9,10 +9,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from bayesrel.arrays import Floats
-from bayesrel.methods.estimate import Estimate, Failures, Surrogate
-from bayesrel.methods.intervals import Z95
-from bayesrel.methods.protocol import Method, Steps, Task
+from bayesrel.core.arrays import Floats
+from bayesrel.core.estimate import Estimate, Failures, Surrogate
+from bayesrel.core.intervals import Z95
+from bayesrel.core.protocol import Method, Steps, Task
 
 # Predictions that all of the sampler's runs together may ask for.
 FREE_BUDGET = 6_000_000
@@ -65,7 +65,9 @@ class OnSurrogate(Method):
 
 
 def _learner() -> Method:
-    from bayesrel.methods.nbss import NichingBSS  # plain sampling must not pay for this import
+    from bayesrel.methods.bayesian.nbss import (
+        NichingBSS,  # plain sampling must not pay for this import
+    )
 
     return NichingBSS()
 

@@ -3,28 +3,28 @@
 from importlib import import_module
 from typing import Any
 
-from bayesrel.checks import listed, one_of, shown
-from bayesrel.methods.protocol import Method
+from bayesrel.core.checks import listed, one_of, shown
+from bayesrel.core.protocol import Method
 
 DEFAULT = "nbss"
-# The name, which is also that of its module, and the class of its options.
+# The name, and where the class of its options is.
 METHODS = {
-    "nbss": "NichingBSS",
-    "bss": "BSS",
-    "mc": "MonteCarlo",
-    "sus": "SuS",
-    "bsus": "BSuS",
-    "nsus": "NSuS",
-    "dss": "DSS",
-    "sis": "SIS",
-    "ice": "ICE",
-    "nis": "NIS",
+    "nbss": "bayesian.nbss.NichingBSS",
+    "bss": "bayesian.bss.BSS",
+    "mc": "mc.MonteCarlo",
+    "sus": "subset.sus.SuS",
+    "bsus": "subset.bsus.BSuS",
+    "nsus": "subset.nsus.NSuS",
+    "dss": "subset.dss.DSS",
+    "sis": "importance.sis.SIS",
+    "ice": "importance.ice.ICE",
+    "nis": "importance.nis.NIS",
 }
 
 
 def options_class(name: str) -> type[Method]:
-    module = import_module(f"bayesrel.methods.{one_of('method', name, METHODS)}")
-    options: type[Method] = getattr(module, METHODS[name])
+    module, _, title = METHODS[one_of("method", name, METHODS)].rpartition(".")
+    options: type[Method] = getattr(import_module(f"bayesrel.methods.{module}"), title)
     return options
 
 

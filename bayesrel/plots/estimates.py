@@ -4,9 +4,9 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
-from bayesrel.checks import shown
-from bayesrel.comparison import Comparison
-from bayesrel.methods.intervals import Z95
+from bayesrel.core.checks import shown
+from bayesrel.core.intervals import Z95
+from bayesrel.decisions.comparison import Comparison
 from bayesrel.plots import style
 from bayesrel.plots.style import BLUE, GREY, INK, RED, SERIES, NothingToPlotError
 from bayesrel.results.result import Result

@@ -6,7 +6,7 @@ from matplotlib.ticker import PercentFormatter
 
 from bayesrel.plots import style
 from bayesrel.plots.style import GREY, SERIES, NothingToPlotError
-from bayesrel.report.inputs import ranked_inputs
+from bayesrel.results.inputs import ranked_inputs
 from bayesrel.results.records import Mode
 from bayesrel.results.result import Result
 from bayesrel.results.summary import percent

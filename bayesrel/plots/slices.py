@@ -8,9 +8,9 @@ from matplotlib.patheffects import withStroke
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter, PercentFormatter
 from scipy.special import ndtri
 
-from bayesrel.arrays import Floats
-from bayesrel.methods.estimate import Surrogate
-from bayesrel.methods.intervals import Z95
+from bayesrel.core.arrays import Floats
+from bayesrel.core.estimate import Surrogate
+from bayesrel.core.intervals import Z95
 from bayesrel.plots import style
 from bayesrel.plots.style import BLUE, GREY, INK, RED, NothingToPlotError
 from bayesrel.plots.views import GRID, View, view_of

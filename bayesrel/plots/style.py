@@ -9,7 +9,7 @@ from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter
 
-from bayesrel.checks import shown
+from bayesrel.core.checks import shown
 from bayesrel.results.result import Result
 
 # Told apart with any kind of colour vision.

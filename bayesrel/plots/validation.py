@@ -3,7 +3,7 @@
 import numpy as np
 from matplotlib.axes import Axes
 
-from bayesrel.methods.intervals import Z95
+from bayesrel.core.intervals import Z95
 from bayesrel.plots import style
 from bayesrel.plots.style import BLUE, GREY, RED, SERIES, NothingToPlotError
 from bayesrel.results.result import Result

@@ -5,9 +5,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from bayesrel.arrays import Floats
-from bayesrel.checks import one_of, shown, whole
-from bayesrel.report.inputs import ranked_inputs
+from bayesrel.core.arrays import Floats
+from bayesrel.core.checks import one_of, shown, whole
+from bayesrel.results.inputs import ranked_inputs
 from bayesrel.results.result import Result
 
 GRID = 110

@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from bayesrel.arrays import Floats
-from bayesrel.checks import one_of, whole
-from bayesrel.model.distributions import gumbel, lognormal
-from bayesrel.model.inputs import MOST_INPUTS
-from bayesrel.model.problem import Problem
+from bayesrel.core.arrays import Floats
+from bayesrel.core.checks import one_of, whole
+from bayesrel.inputs.distributions import gumbel, lognormal
+from bayesrel.inputs.joint import MOST_INPUTS
+from bayesrel.problem.problem import Problem
 from bayesrel.problems import dynamics, functions
 
 __all__ = ["get", "lift", "names", "rotate"]

@@ -6,7 +6,7 @@ from functools import cache
 import numpy as np
 from numpy.typing import NDArray
 
-from bayesrel.arrays import Floats
+from bayesrel.core.arrays import Floats
 
 DAMPING = 0.02
 TIME_STEP = 0.01

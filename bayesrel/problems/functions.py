@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from bayesrel.arrays import Floats
-from bayesrel.model.closed_forms import CLOSED_FORMS, FARTHEST
+from bayesrel.core.arrays import Floats
+from bayesrel.inputs.closed_forms import CLOSED_FORMS, FARTHEST
 
 ROOT_2 = math.sqrt(2)
 

@@ -9,8 +9,8 @@ from importlib import metadata
 from typing import Any
 
 from bayesrel.methods.registry import METHODS
-from bayesrel.report.inputs import grouped, ranked_inputs
 from bayesrel.report.words import probability
+from bayesrel.results.inputs import grouped, ranked_inputs
 from bayesrel.results.records import plain
 from bayesrel.results.result import Result
 from bayesrel.results.summary import percent

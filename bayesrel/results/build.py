@@ -5,10 +5,10 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from bayesrel.methods.estimate import Estimate, Failures
-from bayesrel.methods.intervals import Z95
-from bayesrel.methods.protocol import Method, Task
-from bayesrel.model.problem import Problem
+from bayesrel.core.estimate import Estimate, Failures
+from bayesrel.core.intervals import Z95
+from bayesrel.core.protocol import Method, Task
+from bayesrel.problem.problem import Problem
 from bayesrel.results.records import Crash
 from bayesrel.results.result import Result
 from bayesrel.results.summary import percent

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import ndtr
 
-from bayesrel.arrays import Floats
-from bayesrel.methods.estimate import Failures, Surrogate
+from bayesrel.core.arrays import Floats
+from bayesrel.core.estimate import Failures, Surrogate
 from bayesrel.results.modes_clusters import label_modes, unit
 from bayesrel.results.modes_surrogate import onto_limit_state, same_hill
 

@@ -10,7 +10,7 @@ import numpy as np
 from scipy.spatial.distance import cdist
 from scipy.special import erfcx, ndtri
 
-from bayesrel.arrays import Floats, Ints
+from bayesrel.core.arrays import Floats, Ints
 
 MOST_CONES = 24
 SEARCH_POINTS = 800

@@ -4,8 +4,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from bayesrel.arrays import Floats
-from bayesrel.methods.protocol import HUGE
+from bayesrel.core.arrays import Floats
+from bayesrel.core.protocol import HUGE
 from bayesrel.results.modes_clusters import unit
 
 Margin = Callable[[Floats], Floats]

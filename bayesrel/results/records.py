@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from bayesrel.arrays import Floats
+from bayesrel.core.arrays import Floats
 
 
 class ByName(dict[str, float]):

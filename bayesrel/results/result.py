@@ -13,10 +13,10 @@ from numpy.typing import ArrayLike
 from scipy.linalg import solve_triangular
 from scipy.special import ndtri
 
-from bayesrel.arrays import Floats
-from bayesrel.methods.estimate import Estimate, Step
-from bayesrel.methods.protocol import Method
-from bayesrel.model.problem import Problem
+from bayesrel.core.arrays import Floats
+from bayesrel.core.estimate import Estimate, Step
+from bayesrel.core.protocol import Method
+from bayesrel.problem.problem import Problem
 from bayesrel.results.records import ByName, Crash, ExceedanceCurve, Mode, plain
 from bayesrel.results.summary import summary
 from bayesrel.results.view import SurrogateView, outputs_of

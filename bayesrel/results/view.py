@@ -3,9 +3,9 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from bayesrel.arrays import Floats
-from bayesrel.methods.estimate import Surrogate
-from bayesrel.model.problem import Problem
+from bayesrel.core.arrays import Floats
+from bayesrel.core.estimate import Surrogate
+from bayesrel.problem.problem import Problem
 
 
 class SurrogateView:

@@ -12,8 +12,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from bayesrel.checks import is_number, number, one_of, shown, whole
-from bayesrel.model.calls import BadReturnError
+from bayesrel.core.checks import is_number, number, one_of, shown, whole
+from bayesrel.problem.calls import BadReturnError
 from bayesrel.solvers import folders
 from bayesrel.solvers.errors import NotRunError, ReadError, SolverError
 from bayesrel.solvers.processes import run_program

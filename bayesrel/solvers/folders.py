@@ -7,7 +7,7 @@ from contextvars import ContextVar
 from pathlib import Path, PurePath
 from typing import Any
 
-from bayesrel.checks import shown
+from bayesrel.core.checks import shown
 from bayesrel.solvers.errors import ReadError
 from bayesrel.solvers.text import decoded
 

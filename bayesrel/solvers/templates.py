@@ -5,7 +5,7 @@ import re
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 
-from bayesrel.checks import listed, suggestion
+from bayesrel.core.checks import listed, suggestion
 from bayesrel.solvers.errors import FieldError
 
 # 13 digits in at most 20 characters, past which CalculiX and Abaqus cut a number short.

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from bayesrel import readers
-from bayesrel.checks import shown
+from bayesrel.core.checks import shown
 from bayesrel.solvers.command import Command
 from bayesrel.solvers.folders import LOG
 from bayesrel.studyfile.functions import load_callable

@@ -15,7 +15,7 @@ from pathlib import Path
 from types import ModuleType
 from typing import Any
 
-from bayesrel.checks import shown
+from bayesrel.core.checks import shown
 from bayesrel.studyfile.section import Section
 from bayesrel.studyfile.text import nearest, read_text
 

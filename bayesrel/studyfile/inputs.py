@@ -6,10 +6,10 @@ from typing import Any
 
 from scipy import stats
 
-from bayesrel.checks import is_number, listed, number, shown, suggestion, whole
-from bayesrel.model import distributions
-from bayesrel.model.inputs import MOST_INPUTS
-from bayesrel.model.marginal import Marginal
+from bayesrel.core.checks import is_number, listed, number, shown, suggestion, whole
+from bayesrel.inputs import distributions
+from bayesrel.inputs.joint import MOST_INPUTS
+from bayesrel.inputs.marginal import Marginal
 from bayesrel.studyfile.section import Section, unquoted
 from bayesrel.studyfile.text import folded, name_among, nearest
 

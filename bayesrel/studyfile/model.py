@@ -6,9 +6,9 @@ from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
-from bayesrel.checks import flag, is_number, listed, number, shown
-from bayesrel.model.calls import check_signature
-from bayesrel.model.problem import Problem
+from bayesrel.core.checks import flag, is_number, listed, number, shown
+from bayesrel.problem.calls import check_signature
+from bayesrel.problem.problem import Problem
 from bayesrel.studyfile import command
 from bayesrel.studyfile.expression import Expression, parse_expression
 from bayesrel.studyfile.functions import load_callable

@@ -5,12 +5,12 @@ from contextlib import contextmanager
 from dataclasses import fields
 from typing import Any, get_args
 
-from bayesrel.checks import flag, whole
-from bayesrel.evaluation.dispatch import MOST_WORKERS
-from bayesrel.evaluation.settings import checked
-from bayesrel.methods.protocol import OnError
+from bayesrel.core.checks import flag, whole
+from bayesrel.core.protocol import OnError
+from bayesrel.driver.settings import checked
+from bayesrel.execution.dispatch import MOST_WORKERS
 from bayesrel.methods.registry import DEFAULT, METHODS, options_class
-from bayesrel.model.problem import Problem
+from bayesrel.problem.problem import Problem
 from bayesrel.studyfile.functions import REFERENCE, load
 from bayesrel.studyfile.section import Section
 from bayesrel.studyfile.text import folded

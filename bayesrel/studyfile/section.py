@@ -6,7 +6,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from bayesrel.checks import shown
+from bayesrel.core.checks import shown
 from bayesrel.studyfile.text import InputError, folded, missing, nearest
 
 # Words from other programs that no spelling check would lead to ours.

@@ -3,10 +3,10 @@
 from pathlib import Path
 from typing import Any
 
-from bayesrel.evaluation.database import StoreError
-from bayesrel.evaluation.identity import Identity
-from bayesrel.evaluation.store import Store
-from bayesrel.evaluation.study import Study
+from bayesrel.driver.study import Study
+from bayesrel.store.database import StoreError
+from bayesrel.store.identity import Identity
+from bayesrel.store.store import Store
 from bayesrel.studyfile.command import check_programs
 from bayesrel.studyfile.document import read_document, required_store, store_of
 from bayesrel.studyfile.margins import Formula

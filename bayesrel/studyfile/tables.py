@@ -9,7 +9,7 @@ from decimal import Decimal
 from itertools import islice
 from pathlib import Path
 
-from bayesrel.checks import listed
+from bayesrel.core.checks import listed
 from bayesrel.studyfile.numbers import column_values, marks_shown, readings
 from bayesrel.studyfile.text import InputError, folded, read_text
 

@@ -5,7 +5,7 @@ import unicodedata
 from collections.abc import Iterable
 from pathlib import Path
 
-from bayesrel.checks import listed, suggestion
+from bayesrel.core.checks import listed, suggestion
 from bayesrel.solvers.text import decoded, encoding_of
 
 # A byte that is not UTF-8 is a Windows-1252 letter, be it one stray byte or the whole file.

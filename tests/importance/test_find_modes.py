@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from scipy import special, stats
 
 import bayesrel as br
-from bayesrel.methods.estimate import Failures
+from bayesrel.core.estimate import Failures
 from bayesrel.results.modes import find_modes
 
 

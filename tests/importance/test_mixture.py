@@ -6,9 +6,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import special, stats
 
-from bayesrel.mixture.density import Mixture, Polar, effective_niches
-from bayesrel.mixture.fit import choose_mixture, correct_shares, fit_mixture, levelled
-from bayesrel.mixture.sphere import draw_directions, log_normaliser
+from bayesrel.sampling.mixture.density import Mixture, Polar, effective_niches
+from bayesrel.sampling.mixture.fit import choose_mixture, correct_shares, fit_mixture, levelled
+from bayesrel.sampling.mixture.sphere import draw_directions, log_normaliser
 
 
 def two_lobes(dimension, shift=3.0):

@@ -7,10 +7,10 @@ import pytest
 from scipy.special import ndtr
 
 import bayesrel as br
-from bayesrel.methods.estimate import Estimate
+from bayesrel.core.estimate import Estimate
+from bayesrel.core.protocol import Task
 from bayesrel.methods.on_surrogate import OnSurrogate
-from bayesrel.methods.protocol import Task
-from bayesrel.particles.metropolis import outcome
+from bayesrel.sampling.metropolis import outcome
 
 # Mean 3 - u1 and sd 0.75 fail with this probability; the mean alone with a sixth of it.
 EXACT = float(ndtr(-3 / 1.25))

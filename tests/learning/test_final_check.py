@@ -3,9 +3,9 @@ import pytest
 from scipy.special import ndtr
 
 import bayesrel as br
+from bayesrel.core.protocol import Task
 from bayesrel.learning import verification
 from bayesrel.learning.sample import follow
-from bayesrel.methods.protocol import Task
 
 
 def test_the_check_is_unbiased_and_its_interval_holds_when_the_surrogate_is_wrong(monkeypatch):

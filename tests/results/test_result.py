@@ -8,8 +8,8 @@ import pytest
 from scipy import stats
 
 import bayesrel as br
-from bayesrel.methods.estimate import Curve, Estimate, Failures
-from bayesrel.methods.protocol import Task
+from bayesrel.core.estimate import Curve, Estimate, Failures
+from bayesrel.core.protocol import Task
 from bayesrel.results.build import build_result
 from bayesrel.results.records import Crash
 

@@ -10,10 +10,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import bayesrel as br
-from bayesrel.evaluation.database import StoreError
-from bayesrel.evaluation.store import read_evaluations
 from bayesrel.solvers.errors import NotRunError, SolverError
 from bayesrel.solvers.templates import Template, as_written
+from bayesrel.store.database import StoreError
+from bayesrel.store.store import read_evaluations
 
 pytestmark = pytest.mark.skipif(not shutil.which("sh"), reason="needs sh")
 X = {"x": br.normal(mean=100, sd=10)}

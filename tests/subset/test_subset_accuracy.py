@@ -5,8 +5,8 @@ import pytest
 from scipy import stats
 
 import bayesrel as br
-from bayesrel.methods.intervals import binomial_interval, bound_if_none_failed, interval_from_cov
-from bayesrel.methods.protocol import Task
+from bayesrel.core.intervals import binomial_interval, bound_if_none_failed, interval_from_cov
+from bayesrel.core.protocol import Task
 from bayesrel.methods.subset.estimator import log_variance
 
 TREES = [br.BSuS(samples=500), br.NSuS(samples=500, graph_size=12, max_branches=2)]

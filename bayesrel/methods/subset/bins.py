@@ -8,8 +8,8 @@ import numpy as np
 from scipy import special, stats
 from scipy.sparse.linalg import LinearOperator, eigsh
 
-from bayesrel.arrays import Floats, Ints
-from bayesrel.checks import is_number, one_of, shown, whole
+from bayesrel.core.arrays import Floats, Ints
+from bayesrel.core.checks import is_number, one_of, shown, whole
 from bayesrel.methods.subset.cells import Cells
 
 MOST_BINS = 1024

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bayesrel.arrays import Floats, Ints
+from bayesrel.core.arrays import Floats, Ints
 
 
 @dataclass(frozen=True)

@@ -4,10 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bayesrel.arrays import Floats, Ints
-from bayesrel.methods.estimate import Estimate
-from bayesrel.methods.intervals import bound_if_none_failed
-from bayesrel.methods.protocol import Steps, Task
+from bayesrel.core.arrays import Floats, Ints
+from bayesrel.core.estimate import Estimate
+from bayesrel.core.intervals import bound_if_none_failed
+from bayesrel.core.protocol import Steps, Task
 from bayesrel.methods.subset.bins import BinChoice, Bins, fixed_bins, plane_of_descent, sectors
 from bayesrel.methods.subset.levels import (
     LEAST_PROBABILITY,
@@ -20,7 +20,7 @@ from bayesrel.methods.subset.levels import (
     seed_count,
 )
 from bayesrel.methods.subset.verdict import conclude, report_progress
-from bayesrel.particles.moves import ConditionalSampling, Move, RegionalSampling
+from bayesrel.sampling.moves import ConditionalSampling, Move, RegionalSampling
 
 # Steps into closed bins cost nothing, so the budget alone would not bound the loop.
 MOST_LEVELS = 1000

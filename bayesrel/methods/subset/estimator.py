@@ -11,9 +11,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from bayesrel.arrays import Floats, Ints
-from bayesrel.methods.estimate import Curve, Failures
-from bayesrel.methods.protocol import HUGE
+from bayesrel.core.arrays import Floats, Ints
+from bayesrel.core.estimate import Curve, Failures
+from bayesrel.core.protocol import HUGE
 from bayesrel.methods.subset.levels import Family, Level
 
 CURVE_POINTS = 200

@@ -7,11 +7,11 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from bayesrel.arrays import Floats, Ints, Mask
-from bayesrel.methods.protocol import Steps, Task
+from bayesrel.core.arrays import Floats, Ints, Mask
+from bayesrel.core.protocol import Steps, Task
 from bayesrel.methods.subset.cells import Cells
 from bayesrel.methods.subset.levels import Level
-from bayesrel.particles.hill_valley import same_niche
+from bayesrel.sampling.hill_valley import same_niche
 
 # Above this dimension the box between two points is nearly always empty.
 HISTORY_DIMENSIONS = 12

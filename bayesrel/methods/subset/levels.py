@@ -6,11 +6,11 @@ from typing import Literal
 
 import numpy as np
 
-from bayesrel.arrays import Floats, Ints
-from bayesrel.methods.protocol import HUGE, Steps, Task
-from bayesrel.particles.metropolis import Evaluate, LogPotential, metropolis
-from bayesrel.particles.moves import Move
-from bayesrel.particles.resampling import residual_counts
+from bayesrel.core.arrays import Floats, Ints
+from bayesrel.core.protocol import HUGE, Steps, Task
+from bayesrel.sampling.metropolis import Evaluate, LogPotential, metropolis
+from bayesrel.sampling.moves import Move
+from bayesrel.sampling.resampling import residual_counts
 
 # No level is grown from a set less likely than this, which bounds every loop over levels.
 LEAST_PROBABILITY = 1e-30

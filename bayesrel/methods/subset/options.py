@@ -4,11 +4,11 @@ import math
 from dataclasses import dataclass
 from typing import ClassVar
 
-from bayesrel.checks import number, one_of, whole
-from bayesrel.methods.protocol import Method, Task
+from bayesrel.core.checks import number, one_of, whole
+from bayesrel.core.protocol import Method, Task
 from bayesrel.methods.subset.levels import LEAST_PROBABILITY
 from bayesrel.methods.subset.verdict import FEWEST_SAMPLES
-from bayesrel.particles.moves import ConditionalSampling, ModifiedMetropolis, Move, RandomWalk
+from bayesrel.sampling.moves import ConditionalSampling, ModifiedMetropolis, Move, RandomWalk
 
 MOVES: dict[str, type[Move]] = {
     "conditional": ConditionalSampling,

@@ -6,9 +6,9 @@ from typing import Protocol
 
 import numpy as np
 
-from bayesrel.arrays import Floats, Ints, Mask
-from bayesrel.methods.estimate import Estimate
-from bayesrel.methods.protocol import Steps, Task
+from bayesrel.core.arrays import Floats, Ints, Mask
+from bayesrel.core.estimate import Estimate
+from bayesrel.core.protocol import Steps, Task
 from bayesrel.methods.subset.cells import Cells
 from bayesrel.methods.subset.levels import (
     LEAST_PROBABILITY,
@@ -21,8 +21,8 @@ from bayesrel.methods.subset.levels import (
     seed_count,
 )
 from bayesrel.methods.subset.verdict import conclude, report_progress
-from bayesrel.particles.metropolis import Evaluate, level_set
-from bayesrel.particles.moves import Move
+from bayesrel.sampling.metropolis import Evaluate, level_set
+from bayesrel.sampling.moves import Move
 
 # On a plateau a level is doubled, at most so many times, until enough samples lie below it.
 MOST_DOUBLINGS = 4

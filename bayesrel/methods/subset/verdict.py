@@ -5,15 +5,15 @@ from typing import Any
 
 import numpy as np
 
-from bayesrel.arrays import Floats
-from bayesrel.methods.estimate import Estimate
-from bayesrel.methods.intervals import (
+from bayesrel.core.arrays import Floats
+from bayesrel.core.estimate import Estimate
+from bayesrel.core.intervals import (
     Interval,
     binomial_interval,
     bound_if_none_failed,
     interval_from_cov,
 )
-from bayesrel.methods.protocol import HUGE
+from bayesrel.core.protocol import HUGE
 from bayesrel.methods.subset.estimator import curve_of, failures_of, tally
 from bayesrel.methods.subset.levels import Family, Level
 

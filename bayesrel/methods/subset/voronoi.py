@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from bayesrel.arrays import Floats
-from bayesrel.methods.protocol import Steps, Task
+from bayesrel.core.arrays import Floats
+from bayesrel.core.protocol import Steps, Task
 from bayesrel.methods.subset.cells import Cells
 from bayesrel.methods.subset.levels import Level
 

@@ -1,0 +1,1 @@
+"""What everything else rests on: the method contract, estimates, intervals and checks."""

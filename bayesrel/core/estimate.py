@@ -1,0 +1,86 @@
+"""What a method returns. All of it is in standard normal space and in margins."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any, Protocol
+
+from bayesrel.core.arrays import Floats
+
+
+@dataclass(frozen=True)
+class Step:
+    """The estimate as it stood after so many evaluations."""
+
+    evaluations: int
+    probability: float
+    interval: tuple[float, float]
+    stage: str
+
+
+@dataclass(frozen=True)
+class Failures:
+    """A weighted sample of the failure region."""
+
+    points: Floats  # (n, d)
+    weights: Floats  # (n,), in proportion to probability
+    margins: Floats  # (n,), -inf where the solver crashed or is predicted to
+
+
+@dataclass(frozen=True)
+class Curve:
+    """P(margin <= level) and its CoV at rising levels, (m,) each."""
+
+    levels: Floats
+    probabilities: Floats
+    covs: Floats
+
+
+class Surrogate(Protocol):
+    """A learned margin, as samplers, results and plots use it."""
+
+    @property
+    def points(self) -> Floats:
+        """Where g was evaluated, (n, d)."""
+
+    @property
+    def margins(self) -> Floats:
+        """What it gave, (n, k), NaN for a crash."""
+
+    @property
+    def extra_dimensions(self) -> int:
+        """How many standard normals z `limit_state` takes after the d inputs."""
+
+    def limit_state(self, points: Floats) -> Floats:
+        """mean(u) + sd(u) z at points (u, z), (n, d + extra): failure has the coverage's odds."""
+
+    def coverage(self, points: Floats) -> Floats:
+        """The probability (n,) that each point (n, d) fails."""
+
+    def median(self, points: Floats) -> Floats:
+        """The predicted margin (n,) of the system at points (n, d)."""
+
+    def smooth(self, points: Floats) -> Floats:
+        """The same on the model's scale: of the same sign, and gentler to search along."""
+
+    def leave_one_out(self) -> tuple[Floats, Floats, Floats]:
+        """Observed values, and the mean and sd predicted without each: (m, k), model scale."""
+
+
+@dataclass(frozen=True)
+class Estimate:
+    probability: float
+    interval: tuple[float, float]  # 95%
+    cov: float
+    converged: bool
+    stop_reason: str  # a clause for an engineer: "the budget ran out at level 4"
+    failures: Failures | None = None
+    warnings: tuple[str, ...] = ()
+    curve: Curve | None = None
+    surrogate: Surrogate | None = None
+    # With a surrogate: the part of `cov` from sampling, and the 95% interval without it.
+    sampling_cov: float | None = None
+    surrogate_interval: tuple[float, float] | None = None
+    # The share (k,) of the probability in which each component fails, if the method knows it.
+    component_shares: Floats | None = None
+    # Plain values, fit for JSON, that are the method's own: its levels, tree or chosen model.
+    details: Mapping[str, Any] = field(default_factory=dict)

@@ -1,0 +1,114 @@
+"""What a method is: a generator in standard normal space that never calls g.
+
+A method yields points u, (n, d), and is sent their margins, (n, k): one column per
+component, at or below zero where it fails, and a row of NaN where the solver crashed.
+It does so through its `Task`, and returns an `Estimate`.
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Generator
+from dataclasses import dataclass, field
+from typing import ClassVar, Literal, TypeVar
+
+import numpy as np
+
+from bayesrel.core.arrays import Floats
+from bayesrel.core.estimate import Estimate, Step
+from bayesrel.core.system import System
+
+T = TypeVar("T")
+Steps = Generator[Floats, Floats, T]
+OnError = Literal["bound", "failure", "safe", "raise"]
+
+# An infinite g arrives as +-HUGE, which leaves +-inf to mark a crash.
+HUGE = 1e300
+
+
+class BudgetSpentError(Exception):
+    """A method asked for more evaluations than remain. None of them was made."""
+
+
+@dataclass
+class Task:
+    """One run, as a method sees it."""
+
+    dimension: int
+    budget: int
+    rng: np.random.Generator
+    system: System = field(default_factory=System)
+    on_error: OnError = "bound"
+    # How many points a surrogate method should ask for at a time.
+    batch_size: int = 1
+    # Points (n, d) and margins (n, k) that a surrogate method starts from, at no cost.
+    known: tuple[Floats, Floats] | None = None
+    # True on a surrogate, where samples cost nothing and default sizes are large.
+    free: bool = False
+    # There, the last so many coordinates are the surrogate's z and not inputs.
+    latent: int = 0
+    on_step: Callable[[Step], None] = lambda step: None
+    spent: int = 0
+    history: list[Step] = field(default_factory=list)
+    # For a system, the margins (k,) of each failed point, by the bytes of the point.
+    failed_components: dict[bytes, Floats] = field(default_factory=dict)
+    _units: Floats | None = None
+
+    @property
+    def remaining(self) -> int:
+        return self.budget - self.spent
+
+    def components(self, points: Floats) -> Steps[Floats]:
+        """Margins (n, k) at n >= 1 points (n, d), NaN where the solver crashed."""
+        if len(points) > self.remaining:
+            raise BudgetSpentError
+        margins = yield points
+        self.spent += len(points)
+        return margins
+
+    def evaluate(self, points: Floats) -> Steps[Floats]:
+        """The system's margin (n,) at points (n, d); a crash is -inf, or +inf if it is safe."""
+        if len(points) == 0:
+            return np.empty(0)
+        margins = yield from self.components(points)
+        if margins.shape[1] > 1:
+            margins = margins / self._common_units(margins)
+        values = self.system.margin(margins)
+        if margins.shape[1] > 1:
+            failed = values <= 0
+            for point, row in zip(points[failed], margins[failed], strict=True):
+                self.failed_components[point.tobytes()] = row
+        return np.where(np.isnan(values), np.inf if self.on_error == "safe" else -np.inf, values)
+
+    def report(self, probability: float, interval: tuple[float, float], stage: str) -> None:
+        """Record the estimate so far, for the history and the progress display."""
+        step = Step(self.spent, float(probability), (float(interval[0]), float(interval[1])), stage)
+        self.history.append(step)
+        self.on_step(step)
+
+    def _common_units(self, margins: Floats) -> Floats:
+        """Each component's spread in the first batch, so that none leads by its units alone."""
+        if self._units is None:
+            usable = margins[(np.abs(margins) < HUGE).all(axis=1)]
+            if len(usable) == 0:
+                return np.ones(margins.shape[1])
+            spread = usable.std(axis=0) if len(usable) > 1 else np.abs(usable[0])
+            self._units = np.where(spread > 0, spread, 1.0)
+        return self._units
+
+
+class Method(ABC):
+    """Frozen options, checked on construction, and the algorithm that they set."""
+
+    name: ClassVar[str]
+    # A method that learns a surrogate uses `Task.known` and `Task.batch_size`.
+    learns: ClassVar[bool] = False
+
+    @abstractmethod
+    def default_budget(self, dimension: int) -> int:
+        """The cap on evaluations when the user gives none."""
+
+    def check(self, dimension: int, budget: int) -> None:  # noqa: B027
+        """Raise ValueError, before any evaluation, if the options cannot suit the problem."""
+
+    @abstractmethod
+    def run(self, task: Task) -> Steps[Estimate]:
+        """Estimate P(margin <= 0) within `task.budget`, with `task.rng` the only randomness."""

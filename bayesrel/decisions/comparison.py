@@ -1,0 +1,143 @@
+"""Several methods on one problem, repeated over seeds, side by side."""
+
+import math
+import secrets
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from bayesrel.core.checks import number, shown, whole
+from bayesrel.core.protocol import Method
+from bayesrel.problem.problem import Problem
+from bayesrel.results.records import plain
+from bayesrel.results.result import Result
+from bayesrel.results.summary import percent, table
+
+MOST_REPEATS = 100_000
+
+
+@dataclass(frozen=True)
+class Row:
+    """One method's record over its runs. What cannot be known is NaN."""
+
+    method: str
+    evaluations: float  # mean
+    estimate: float  # mean
+    spread: float  # the sd of the estimates over their mean
+    error: float  # root mean square, relative to the reference
+    coverage: float  # the share of 95% intervals that hold the reference
+    converged: float  # the share of runs that converged
+    results: tuple[Result, ...]
+
+
+def tally(method: str, results: Sequence[Result], reference: float | None) -> Row:
+    estimates = np.array([result.probability for result in results])
+    mean = float(estimates.mean())
+    error = coverage = math.nan
+    if reference is not None:
+        error = math.sqrt(np.mean((estimates / reference - 1) ** 2))
+        coverage = float(np.mean([r.interval[0] <= reference <= r.interval[1] for r in results]))
+    return Row(
+        method=method,
+        evaluations=float(np.mean([result.evaluations for result in results])),
+        estimate=mean,
+        spread=float(estimates.std(ddof=1)) / mean if len(results) > 1 and mean > 0 else math.nan,
+        error=error,
+        coverage=coverage,
+        converged=float(np.mean([result.converged for result in results])),
+        results=tuple(results),
+    )
+
+
+@dataclass(frozen=True, repr=False)
+class Comparison:
+    """A row for each method. Print it for a table."""
+
+    rows: tuple[Row, ...]
+    reference: float | None
+    repeats: int
+    seed: int
+
+    def to_dict(self) -> dict[str, Any]:
+        """The table as plain data that is strict JSON, with each run's estimate."""
+        rows = [
+            {name: value for name, value in vars(row).items() if name != "results"}
+            | {"estimates": [result.probability for result in row.results]}
+            for row in self.rows
+        ]
+        return dict(plain(vars(self) | {"rows": rows}))
+
+    def __iter__(self) -> Iterator[Row]:
+        return iter(self.rows)
+
+    def __repr__(self) -> str:
+        lines = [["method", "evaluations", "estimate", "spread", "error", "coverage", "converged"]]
+        for row in self.rows:
+            shares = map(percent, (row.spread, row.error, row.coverage, row.converged))
+            lines.append([row.method, f"{row.evaluations:,.0f}", f"{row.estimate:.2e}", *shares])
+        runs = f"Means of {self.repeats} runs" if self.repeats > 1 else "One run"
+        against = (
+            "Error and coverage need a reference."
+            if self.reference is None
+            else f"Error (RMS) and coverage (of 95% intervals) are against {self.reference:.3e}."
+        )
+        return f"{table(lines)}\n{runs} from seed {self.seed}. {against}"
+
+
+def compare(
+    problem: Problem,
+    methods: Sequence[str | Method] | Mapping[str, str | Method],
+    *,
+    repeats: int,
+    budget: int | None = None,
+    seed: int | None = None,
+    reference: float | None = None,
+) -> Comparison:
+    """Run each method `repeats` times, with seeds `seed`, `seed` + 1 and so on.
+
+    Args:
+        methods: Names or options objects, in a list or in a dict by the label to show.
+        budget: The cap on calls of g in each run.
+        reference: The true probability. A problem from `bayesrel.problems` brings its own.
+    """
+    from bayesrel.driver.driver import estimate
+
+    repeats = whole("repeats", repeats, 1, MOST_REPEATS)
+    seed = secrets.randbits(31) if seed is None else whole("seed", seed)
+    if reference is None:
+        reference = getattr(problem, "reference", None)
+    elif not (isinstance(reference, float) and reference == 1):
+        reference = number("reference", reference, 0, 1)
+    rows = []
+    for label, method in _checked(methods, problem, budget).items():
+        results = [estimate(problem, method, budget=budget, seed=seed + i) for i in range(repeats)]
+        rows.append(tally(label, results, reference))
+    return Comparison(tuple(rows), reference, repeats, seed)
+
+
+def _checked(methods: Any, problem: Problem, budget: int | None) -> dict[str, Method]:
+    """Methods by label. A mistake in the last must not wait until the first has been paid for."""
+    from bayesrel.methods.registry import resolve
+
+    if not isinstance(problem, Problem):
+        raise TypeError(f"problem must be a bayesrel.Problem, not {shown(problem)}")
+    if isinstance(methods, str | Method):
+        methods = [methods]
+    if isinstance(methods, Mapping):
+        labelled = {str(label): resolve(method) for label, method in methods.items()}
+    elif isinstance(methods, Sequence):
+        labelled, seen = {}, []
+        for method in map(resolve, methods):
+            seen.append(method.name)
+            count = seen.count(method.name)
+            labelled[method.name if count == 1 else f"{method.name} ({count})"] = method
+    else:
+        raise TypeError(f"methods must be a list such as ['nbss', 'sus'], not {shown(methods)}")
+    if not labelled:
+        raise ValueError("methods must hold at least one method, such as ['nbss', 'sus']")
+    d = problem.dimension
+    for method in labelled.values():
+        method.check(d, method.default_budget(d) if budget is None else whole("budget", budget, 1))
+    return labelled

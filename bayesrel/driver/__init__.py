@@ -1,0 +1,1 @@
+"""The one loop that gives every method its budget, workers and store."""

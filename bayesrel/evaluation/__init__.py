@@ -1,1 +1,0 @@
-"""The one driver, and everything that stands between a method and the solver."""

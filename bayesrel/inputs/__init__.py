@@ -1,0 +1,1 @@
+"""Marginals, dependence, and the transform to standard normal space."""

@@ -1,0 +1,1 @@
+"""Importance samplers: niching, cross-entropy and sequential."""

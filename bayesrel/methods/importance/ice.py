@@ -1,0 +1,93 @@
+"""The improved cross-entropy method (Papaioannou, Geyer and Straub)."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from bayesrel.core.checks import whole
+from bayesrel.core.estimate import Estimate
+from bayesrel.core.protocol import Steps, Task
+from bayesrel.methods.importance import smoothing
+from bayesrel.sampling.mixture.fit import choose_mixture
+from bayesrel.sampling.mixture.sample import ImportanceSample
+
+MOST_LEVELS = 30
+# Past this, a few weights make up the estimate, and the mixture does not fit the failure region.
+USABLE_COV = 0.2
+# From here on a level's sample may not support a component for a mode that is still faint.
+MANY_INPUTS = 10
+
+
+@dataclass(frozen=True, kw_only=True)
+class ICE(smoothing.SmoothedMethod):
+    """Fit a von Mises-Fisher-Nakagami mixture to each target phi(u) Phi(-g/sigma) in turn.
+
+    P is the importance-sampling estimate from the last mixture. It can miss a mode that
+    hides behind a gentle slope.
+
+    samples: evaluations for each level; 2,000, more beyond 100 inputs, fewer on a small budget.
+    components: of the mixture; by default as many as each level's sample supports, up to 8.
+    """
+
+    name = "ice"
+    components: int | None = None
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.components is not None:
+            object.__setattr__(self, "components", whole("components", self.components, 1, 100))
+
+    def default_budget(self, dimension: int) -> int:
+        return (MOST_LEVELS + 1) * (self.samples or _usual_size(dimension))
+
+    def run(self, task: Task) -> Steps[Estimate]:
+        size = self._level_size(task, _usual_size(task.dimension) * (10 if task.free else 1))
+        sample = plain = ImportanceSample()
+        batch = yield from plain.grow(task, size)
+        plain.report(task, "level 0")
+        width = math.inf
+        if smoothing.is_sharp(batch.margins, width) or task.remaining < size:
+            return (yield from plain.finish(task, size, 0.1))
+        if smoothing.is_flat(batch.margins):
+            return (yield from smoothing.without_slope(task, plain, size))
+
+        ending = f"the limit of {MOST_LEVELS} levels was reached"
+        for level in range(1, MOST_LEVELS + 1):
+            width = smoothing.next_width(batch.margins, batch.log_weights, width)
+            logs = batch.log_weights + smoothing.log_smoothed(batch.margins, width)
+            weights = np.exp(logs - logs.max())
+            mixture = choose_mixture(batch.points, weights, self.components, task.rng)
+            sample = ImportanceSample(mixture)
+            batch = yield from sample.grow(task, size)
+            sample.report(task, f"level {level}")
+            if smoothing.is_sharp(batch.margins, width):
+                if sample.cov <= USABLE_COV:
+                    reached = f"the failure region was reached at level {level}"
+                    return sample.estimate(True, reached, *_caution(task.dimension - task.latent))
+                ending = f"the weights at level {level} are too uneven to trust"
+                break
+            mass = smoothing.log_mean(logs)
+            if reason := smoothing.dead_end(task, size, batch.margins, mass, level):
+                ending = reason
+                break
+        if len(sample.weights) == 0:
+            return plain.conclude(0.0, reason=ending)
+        warning = (
+            "The mixture does not yet fit the failure region, so the estimate may be far too "
+            "low, whatever its interval says. Raise samples and the budget, or try 'nis'."
+        )
+        return sample.estimate(False, ending, warning)
+
+
+def _caution(inputs: int) -> tuple[str, ...]:
+    if inputs < MANY_INPUTS:
+        return ()
+    return (
+        f"With {inputs} inputs 'ice' tends to follow one failure mode and lose any other without "
+        "a sign. Unless you know there is only one, confirm the result with 'nis'.",
+    )
+
+
+def _usual_size(dimension: int) -> int:
+    return min(max(2000, 20 * dimension), 10**7 // dimension + 1000)

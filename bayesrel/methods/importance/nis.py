@@ -1,0 +1,144 @@
+"""Niching importance sampling (Kinnear and DiazDelaO)."""
+
+from dataclasses import dataclass, replace
+
+from bayesrel.core.checks import number, whole
+from bayesrel.core.estimate import Estimate
+from bayesrel.core.protocol import Method, Steps, Task
+from bayesrel.methods.importance.nis_chains import FailureChains
+from bayesrel.methods.importance.nis_search import NicheSearch
+from bayesrel.sampling.mixture.sample import ImportanceSample, largest_batch
+
+PILOT = 20
+MOST_FITS = 8
+STEPS_PER_INPUT = 30
+WEIGHT_COV = 5.0  # above this the mixture is a poor fit, and more chain steps are worth their cost
+
+
+@dataclass(frozen=True, kw_only=True)
+class NIS(Method):
+    """Find every niche of the failure region, fit a mixture to it, and sample from that.
+
+    P = mean of 1[g <= 0] phi/q over draws from a von Mises-Fisher-Nakagami mixture q.
+
+    samples: importance samples a batch; 250, or 5,000 on a surrogate.
+    p0: the level probability of the search, whose chains have 1/p0 states.
+    target_cov: stop at this coefficient of variation; 0.1, or 0.01 on a surrogate.
+    max_niches: end the search at this many niches; 10, or 30 on a surrogate.
+    """
+
+    name = "nis"
+    samples: int | None = None
+    p0: float = 0.1
+    target_cov: float | None = None
+    max_niches: int | None = None
+
+    def __post_init__(self) -> None:
+        if self.samples is not None:
+            object.__setattr__(self, "samples", whole("samples", self.samples, 10, 1_000_000))
+        if self.max_niches is not None:
+            object.__setattr__(self, "max_niches", whole("max_niches", self.max_niches, 1, 200))
+        if self.target_cov is not None:
+            object.__setattr__(self, "target_cov", number("target_cov", self.target_cov, 0, 1))
+        object.__setattr__(self, "p0", number("p0", self.p0, 1e-4, 1))
+
+    def default_budget(self, dimension: int) -> int:
+        return max(100_000, 300 * dimension)
+
+    def run(self, task: Task) -> Steps[Estimate]:
+        batch = self.samples or (5000 if task.free else 250)
+        target = self.target_cov or (0.01 if task.free else 0.1)
+
+        # Where failure is common, no density does much better than the inputs' own.
+        plain = ImportanceSample()
+        yield from plain.grow(task, PILOT)
+        plain.report(task, "pilot")
+        if len(plain.weights) >= PILOT / 4 or task.remaining < 2 * PILOT:
+            return (yield from plain.finish(task, batch, target))
+
+        most_niches = self.max_niches or (30 if task.free else 10)
+        search = NicheSearch(task, max(round(1 / self.p0), 2), most_niches)
+        yield from search.run()
+        starts, margins = search.failures
+        if len(starts) == 0:  # plain samples are all that can bound the probability
+            yield from plain.grow(task, 4 * batch)
+            plain.report(task, "bounding")
+            if len(plain.weights):
+                return (yield from plain.finish(task, batch, target))
+            if search.out_of_budget:
+                return plain.conclude(target)
+            return plain.conclude(target, "every search ended in a minimum or plateau above zero")
+
+        chains = FailureChains(task, starts, margins)
+        sample, fits = yield from _fit(task, chains, batch, target)
+        yield from _sample_and_refine(task, sample, chains, batch, target)
+        estimate = sample.conclude(target)
+        if estimate.failures is None:
+            reason = "failures were found, but the budget ran out before they could be weighed"
+            estimate = plain.estimate(False, reason)
+        details = {"niches": len(starts), "effective_niches": sample.niches, "fits": fits}
+        return _qualify(replace(estimate, details=details), search)
+
+
+def _fit(
+    task: Task, chains: FailureChains, batch: int, target: float
+) -> Steps[tuple[ImportanceSample, int]]:
+    """Extend the chains and refit until a first batch has even weights; and the fits made.
+
+    To discard a sample whenever a large weight turns up would bias the estimate low, so
+    each fit is judged by its first batch alone.
+    """
+    sample = ImportanceSample()
+    for fits in range(1, MOST_FITS + 1):
+        steps = int(STEPS_PER_INPUT * sample.niches * max(task.dimension, 15))
+        steps *= 4 if task.free else 1
+        yield from chains.advance(min(steps, task.remaining // 2))
+        sample = ImportanceSample(chains.fit())
+        yield from sample.grow(task, max(batch, steps // 8))
+        sample.report(task, f"fit {fits}")
+        shortfall = (sample.weight_cov / target) ** 2 - sample.size
+        uneven = sample.weight_cov > WEIGHT_COV and shortfall > 1.5 * chains.spent
+        # The first steps were set for one niche; spread over several, they fit none well.
+        spread_thin = chains.spent < 0.6 * STEPS_PER_INPUT * sample.niches * task.dimension
+        if not (uneven or spread_thin) or task.remaining < 2 * steps:
+            break
+    return sample, fits
+
+
+def _sample_and_refine(
+    task: Task, sample: ImportanceSample, chains: FailureChains, batch: int, target: float
+) -> Steps[None]:
+    """Grow the sample to the target CoV, and let each batch improve the next one's mixture."""
+    # A small sample misses the rare large weights, which come with many inputs, and so
+    # flatters itself. It is cheap insurance to spend a third of what went into the density.
+    least = max(batch, chains.spent // 3, min(120 * task.dimension, 3000))
+    while task.remaining and (sample.cov > target or sample.size < least):
+        if sample.mixture and (failures := sample.failures):
+            sample.mixture = chains.refine(sample.mixture, failures)
+        # Few, long strides: a stop at the first lull in the weights would be biased low.
+        stride = min(sample.size, least - sample.size) if sample.size < least else sample.size // 3
+        yield from sample.grow(task, max(batch, min(stride, largest_batch(task))))
+        sample.report(task, "sampling")
+
+
+def _qualify(estimate: Estimate, search: NicheSearch) -> Estimate:
+    """Say if the search for niches was cut short, which no interval can account for."""
+    if search.out_of_budget:
+        warning = (
+            "The budget cut short the search for failure modes, so the probability and its "
+            "interval may be too low; raise the budget."
+        )
+        reason = "the budget ran out during the search for failure modes"
+        return replace(
+            estimate,
+            converged=False,
+            stop_reason=reason if estimate.converged else estimate.stop_reason,
+            warnings=(warning,),
+        )
+    if search.full:
+        warning = (
+            f"The search stopped at its limit (max_niches={search.most_niches}), so a failure "
+            "mode may be missing; raise max_niches. A rough or stepped g also causes this."
+        )
+        return replace(estimate, warnings=(warning,))
+    return estimate

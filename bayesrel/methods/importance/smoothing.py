@@ -1,0 +1,127 @@
+"""What SIS and iCE share: targets phi(u) Phi(-margin/sigma) that sharpen into failure."""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.special import log_ndtr, logsumexp
+
+from bayesrel.core.arrays import Floats
+from bayesrel.core.checks import whole
+from bayesrel.core.estimate import Estimate
+from bayesrel.core.protocol import HUGE, Method, Steps, Task
+from bayesrel.sampling.mixture.sample import ImportanceSample
+
+# Of the weights that lead from one target to the next, and from the last to failure itself.
+WEIGHT_COV = 1.5
+# The least part of its mass that a target keeps in one step. On a plateau the weights stay
+# even however small sigma is, and a longer step would outrun what the sample can see.
+LEAST_RATIO = 0.02
+LEAST_MASS = 1e-25
+MOST_LEVELS = 50
+PLANNED_LEVELS = 14  # a small budget is divided so as to reach about 1e-9
+MOST_NUMBERS = 250_000_000  # samples times inputs in one level: 2 GB
+
+
+@dataclass(frozen=True, kw_only=True)
+class SmoothedMethod(Method):
+    samples: int | None = None
+
+    def __post_init__(self) -> None:
+        if self.samples is not None:
+            object.__setattr__(self, "samples", whole("samples", self.samples, 20, 10_000_000))
+
+    def default_budget(self, dimension: int) -> int:
+        return MOST_LEVELS * (self.samples or 2000)
+
+    def check(self, dimension: int, budget: int) -> None:
+        if min(self.samples or 0, budget) * dimension > MOST_NUMBERS:
+            raise ValueError(
+                f"a level of {self.samples:,} samples of {dimension:,} inputs is too large to "
+                f"hold; use at most {MOST_NUMBERS // dimension:,} samples"
+            )
+
+    def _level_size(self, task: Task, usual: int) -> int:
+        return self.samples or max(min(usual, task.budget // PLANNED_LEVELS), 50)
+
+
+def log_smoothed(margins: Floats, width: float) -> Floats:
+    """ln Phi(-margin/sigma), (n,); zero for the infinite width of the first level."""
+    if width == math.inf:
+        return np.zeros(len(margins))
+    reach = min(1e6 * width, HUGE)
+    return np.asarray(log_ndtr(-np.clip(margins, -reach, reach) / width))
+
+
+def next_width(margins: Floats, log_weights: Floats | float, width: float) -> float:
+    """The least sigma below `width` that leaves the weights even enough to go on with.
+
+    The points' weights for a target are exp(log_weights) Phi(-margin/sigma). The search is
+    on a log scale between bounds set by the margins, so their units do not matter.
+    """
+    sizes = np.abs(margins[(margins != 0) & (np.abs(margins) < HUGE)])
+    if len(sizes) == 0:
+        return min(width, 1.0)
+
+    def mass_and_size(sigma: float) -> tuple[float, float]:
+        logs = log_weights + log_smoothed(margins, sigma)
+        weights = np.exp(logs - logs.max())
+        return logs.max() + math.log(weights.sum()), weights.sum() ** 2 / (weights @ weights)
+
+    high = min(width, 100 * float(sizes.max()))
+    low = min(max(float(sizes.min()) / 10, 1e-300), high)
+    mass, size = mass_and_size(high)
+    # Weights that are already uneven may lose a little more, or the sequence would stall.
+    least_size = min(len(margins) / (1 + WEIGHT_COV**2), 0.8 * size)
+    for _ in range(20):
+        if high < 1.01 * low:
+            break
+        middle = math.sqrt(low) * math.sqrt(high)
+        new_mass, new_size = mass_and_size(middle)
+        if new_size >= least_size and new_mass - mass >= math.log(LEAST_RATIO):
+            high = middle
+        else:
+            low = middle
+    return high
+
+
+def log_mean(logs: Floats) -> float:
+    return float(logsumexp(logs)) - math.log(len(logs))
+
+
+def last_weights(margins: Floats, width: float) -> Floats:
+    """1[margin <= 0] / Phi(-margin/sigma), (n,): from the target to the failure region."""
+    return np.where(margins <= 0, np.exp(-log_smoothed(np.minimum(margins, 0), width)), 0.0)
+
+
+def is_sharp(margins: Floats, width: float) -> bool:
+    """Whether the target is near enough to the failure region for the last step."""
+    weights = last_weights(margins, width)
+    return bool(weights.any() and weights.std() <= WEIGHT_COV * weights.mean())
+
+
+def is_flat(margins: Floats) -> bool:
+    """Whether all safe points have one margin, so that none shows the way to failure."""
+    safe = margins[margins > 0]
+    return len(safe) > 1 and bool(np.all(safe == safe[0]))
+
+
+def dead_end(task: Task, size: int, margins: Floats, log_mass: float, level: int) -> str | None:
+    """Why no further level can follow this one, if that is so."""
+    if task.remaining < size:
+        return f"the budget ran out at level {level}"
+    if log_mass < math.log(LEAST_MASS):
+        return f"the search ended at level {level}, at a probability below {LEAST_MASS:g}"
+    if margins.min() == margins.max():
+        return f"g is flat at level {level}, with no slope to follow"
+    return None
+
+
+def without_slope(task: Task, plain: ImportanceSample, size: int) -> Steps[Estimate]:
+    """Go on by plain Monte Carlo, which is all that a pass-or-fail g allows."""
+    estimate = yield from plain.finish(task, size, 0.1)
+    warning = (
+        "g has the same value at all safe samples, so there is no slope to follow and the run "
+        "was plain Monte Carlo. If you can, return a margin that varies smoothly, or try 'nis'."
+    )
+    return replace(estimate, warnings=(warning, *estimate.warnings))

@@ -1,1 +1,0 @@
-"""The problem: uncertain inputs, their joint law, and the limit state g."""

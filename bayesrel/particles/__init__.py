@@ -1,1 +1,0 @@
-"""Resampling and Markov moves in standard normal space, shared by all methods."""

@@ -1,0 +1,1 @@
+"""A reliability problem: its limit state, and what counts as failure."""

@@ -1,0 +1,1 @@
+"""Weights, resampling, Markov moves and mixtures in standard normal space."""

@@ -1,0 +1,1 @@
+"""One decoder, one number parser, one table parser and one formatter."""

@@ -1,0 +1,165 @@
+import sys
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from stand_ins import EXACT, INPUTS, Plane, counted
+
+import bayesrel as br
+from bayesrel.solvers.errors import SolverError
+from bayesrel.store.store import read_evaluations, read_status
+
+
+@pytest.fixture
+def store(tmp_path):
+    return tmp_path / "my runs #1?.db" if sys.platform != "win32" else tmp_path / "my runs.db"
+
+
+@settings(max_examples=12)
+@given(st.sampled_from([Plane(), br.SuS(samples=40)]), st.lists(st.integers(4, 30), max_size=3))
+def test_interruptions_repeat_nothing_and_change_nothing(tmp_path_factory, method, stops):
+    options = {"budget": 150, "seed": 3}
+    straight = br.estimate(counted(crash_above=6.5)[0], method, **options)
+    store, made = tmp_path_factory.mktemp("resume") / "runs.db", []
+    for stop in stops:
+        problem, calls = counted(stop_at=stop, crash_above=6.5)
+        with pytest.raises(KeyboardInterrupt):
+            br.estimate(problem, method, store=store, **options)
+        made += calls
+    problem, calls = counted(crash_above=6.5)
+    for _ in range(2):
+        assert br.estimate(problem, method, store=store, **options).to_dict() == straight.to_dict()
+    assert len(made + calls) == len(set(made + calls)) == len(read_evaluations(store))
+
+
+def test_without_a_seed_the_recorded_one_is_resumed(store):
+    problem, calls = counted(stop_at=9)
+    with pytest.raises(KeyboardInterrupt):
+        br.estimate(problem, Plane(), store=store)
+    result = br.estimate(problem, Plane(), store=store)
+    assert len(calls) == 20
+    assert result.to_dict() == br.estimate(problem, Plane(), seed=result.seed).to_dict()
+
+
+@pytest.mark.parametrize("method", [Plane(), "mc"])
+def test_a_larger_budget_continues(store, method):
+    problem, calls = counted()
+    first = br.estimate(problem, method, budget=30, store=store)
+    second = br.estimate(problem, method, budget=60, store=store)
+    assert len(calls) == second.evaluations == 60
+    assert br.estimate(problem, method, budget=60, store=store).to_dict() == second.to_dict()
+    assert br.estimate(problem, method, budget=30, store=store).stop_reason == first.stop_reason
+    br.estimate(problem, method, budget=45, store=store)
+    assert len(calls) == 60
+
+
+def test_another_method_or_threshold_starts_from_the_rows_for_free(store):
+    problem, _ = counted()
+    br.estimate(problem, "mc", budget=50, seed=1, store=store)
+    problem, calls = counted(threshold=1.0)
+    sampled = br.estimate(problem, "mc", budget=50, seed=1, store=store)
+    assert not calls
+    assert "mc could reuse 50" in sampled.warnings[-1]
+    learned = br.estimate(problem, Plane(), budget=5, store=store)
+    assert learned.stop_reason.startswith("55 points")
+    assert learned.evaluations == len(calls) == 5
+    assert learned.probability == pytest.approx(0.00233887, rel=1e-5)  # Φ(-4/√2)
+    assert "50 evaluations in the store" in learned.warnings[-1]
+
+
+def test_a_replay_that_diverges_learns_from_all_rows_within_the_budget(store, monkeypatch):
+    problem, calls = counted(stop_at=12)
+    with pytest.raises(KeyboardInterrupt):
+        br.estimate(problem, Plane(), seed=1, store=store)
+    monkeypatch.setattr(Plane, "drift", 1e-9)
+    result = br.estimate(problem, Plane(), seed=1, store=store)
+    assert result.stop_reason.startswith("20 points")
+    assert len(calls) == result.evaluations == 20
+    assert br.estimate(problem, Plane(), seed=1, store=store).to_dict() == result.to_dict()
+
+
+def test_a_sampler_that_diverges_says_what_it_lost(store, monkeypatch):
+    monkeypatch.setattr(Plane, "learns", False)
+    br.estimate(counted()[0], Plane(), seed=1, store=store)
+    monkeypatch.setattr(Plane, "drift", 1e-9)
+    result = br.estimate(counted()[0], Plane(), seed=1, store=store)
+    assert "could not reuse 14" in result.warnings[-1]
+
+
+def test_a_finished_run_is_replayed_whatever_the_workers(store):
+    problem, calls = counted()
+    first = br.estimate(problem, Plane(), seed=1, store=store, batch_size=3)
+    assert br.estimate(problem, Plane(), store=store, workers=2).to_dict() == first.to_dict()
+    assert len(calls) == 20
+    assert len(read_status(store).runs) == 1
+
+
+def test_a_solver_that_never_worked_gets_a_new_start(store):
+    with pytest.raises(SolverError):
+        br.estimate(counted(crash_above=-np.inf)[0], Plane(), seed=1, store=store)
+    assert read_status(store).counts == {"crash": 4}
+    result = br.estimate(counted()[0], Plane(), seed=1, store=store)
+    assert result.to_dict() == br.estimate(counted()[0], Plane(), seed=1).to_dict()
+
+
+def test_under_raise_the_crash_is_recorded_and_tried_again(store):
+    problem, before = counted(crash_above=6)
+    with pytest.raises(ArithmeticError):
+        br.estimate(problem, Plane(), seed=1, store=store, on_error="raise")
+    assert read_evaluations(store)[-1].message == "ArithmeticError: no convergence"
+    problem, after = counted()
+    result = br.estimate(problem, Plane(), seed=1, store=store, on_error="raise")
+    assert result.probability == EXACT
+    assert after[0] == before[-1]
+    assert read_status(store).counts == {"ok": 20}
+
+
+@pytest.mark.parametrize(
+    "edit", [("- load", "+ load"), ("factor = 1.0", "factor = 0.9"), ("* x", "* x * x")]
+)
+def test_a_changed_function_is_not_silently_mixed_with_old_rows(store, edit):
+    source = (
+        "factor = 1.0\ncalls = 0\ndef scaled(x):\n    return factor * x\n"
+        "def g(strength, load):\n    global calls\n    calls += 1\n"
+        "    return scaled(strength) - load"
+    )
+
+    def run(text, again=False):
+        exec(text, scope := {"__name__": "notebook"})
+        for _ in range(1 + again):
+            result = br.estimate(br.Problem(scope["g"], INPUTS), Plane(), seed=1, store=store)
+        return result
+
+    assert run(source, again=True).warnings == run("# a comment\n\n" + source).warnings == ()
+    with pytest.warns(UserWarning, match="g has changed"):
+        assert "g has changed" in run(source.replace(*edit)).warnings[0]
+
+
+def test_the_default_method_resumes_and_continues(store):
+    problem, calls = counted(stop_at=11)
+    with pytest.raises(KeyboardInterrupt):
+        br.estimate(problem, budget=13, seed=1, store=store)
+    provisional = br.Study(problem, budget=13, store=store).result()
+    assert not provisional.converged
+    assert "provisional" in provisional.warnings[-1]
+    assert not any("budget" in warning for warning in provisional.warnings)
+    resumed = br.estimate(problem, budget=13, seed=1, store=store)
+    assert resumed.to_dict() == br.estimate(counted()[0], budget=13, seed=1).to_dict()
+    longer = br.estimate(problem, budget=40, store=store)
+    assert longer.converged
+    assert longer.evaluations == len(calls) == len(set(calls))
+    assert longer.probability == pytest.approx(EXACT.expected, rel=0.1)
+    with pytest.raises(ValueError, match="differs in its threshold"):
+        br.estimate(counted(threshold=1)[0], "sus", surrogate=longer)
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="needs SIGKILL")
+def test_sigkill_at_random_moments(tmp_path):
+    from benchmarks.kills import trial
+
+    tally = trial(tmp_path, 4, method=br.SuS(samples=300), seed=1)
+    assert tally["kills"] >= 1
+    assert tally["runs cut off"] <= tally["kills"]
+    assert tally["recorded runs repeated"] == tally["recorded runs lost"] == 0
+    assert tally["results that differ"] == 0
