@@ -6,14 +6,15 @@ It does so through its `Task`, and returns an `Estimate`.
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Generator
+from collections.abc import Callable, Generator, Mapping
 from dataclasses import dataclass, field
-from typing import ClassVar, Literal, TypeVar
+from typing import ClassVar, Literal, Protocol, TypeVar
 
 import numpy as np
 
 from bayesrel.core.arrays import Floats
 from bayesrel.core.estimate import Estimate, Step
+from bayesrel.core.fields import Fields
 from bayesrel.core.system import System
 
 T = TypeVar("T")
@@ -28,9 +29,29 @@ class BudgetSpentError(Exception):
     """A method asked for more evaluations than remain. None of them was made."""
 
 
+class InputSpace(Protocol):
+    """What a surrogate may know of the inputs behind standard normal space."""
+
+    @property
+    def states(self) -> Mapping[int, tuple[Floats, Floats]]:
+        """By column, each discrete input's rising values (s,) and their probabilities (s,)."""
+
+    def to_physical(self, u: Floats) -> Floats:
+        """x (n, d) at u (n, d)."""
+
+    def to_standard(self, x: Floats) -> Floats:
+        """u (n, d) at x (n, d); for a discrete input, the median of its state."""
+
+    def normal_scores(self, u: Floats) -> Floats:
+        """Each input's own normal score z (n, d), before decorrelation.
+
+        z_j rises with x_j and depends on nothing else, so it is constant within a state.
+        """
+
+
 @dataclass
 class Task:
-    """One run, as a method sees it."""
+    """One study, as a method sees it."""
 
     dimension: int
     budget: int
@@ -50,6 +71,18 @@ class Task:
     history: list[Step] = field(default_factory=list)
     # For a system, the margins (k,) of each failed point, by the bytes of the point.
     failed_components: dict[bytes, Floats] = field(default_factory=dict)
+    # None stands for independent standard normals.
+    inputs: InputSpace | None = None
+    # For a method that learns, the fields of each run that has some, by the bytes of its point.
+    fields: dict[bytes, Fields] = field(default_factory=dict)
+    # Whether `submit` may return while runs are in progress. Then, before each answer, the driver
+    # sets the points that have `arrived` and those still `pending`, and `batch_size` to the number
+    # of idle workers.
+    asynchronous: bool = False
+    arrived: Floats = field(default_factory=lambda: np.empty((0, 0)))
+    pending: Floats = field(default_factory=lambda: np.empty((0, 0)))
+    # True while the method waits in an asynchronous `submit`.
+    overlapping: bool = False
     _units: Floats | None = None
 
     @property
@@ -63,6 +96,17 @@ class Task:
         margins = yield points
         self.spent += len(points)
         return margins
+
+    def submit(self, points: Floats) -> Steps[tuple[Floats, Floats]]:
+        """Start runs at points (n, d), and return points (m, d) that have ended, with margins.
+
+        They are the same points unless the study is asynchronous. Then they are whichever have
+        ended by the time a worker is idle, perhaps none; with n = 0 it waits for one at least.
+        """
+        self.overlapping = self.asynchronous
+        margins = yield from self.components(points)
+        self.overlapping = False
+        return self.arrived if self.asynchronous else points, margins
 
     def evaluate(self, points: Floats) -> Steps[Floats]:
         """The system's margin (n,) at points (n, d); a crash is -inf, or +inf if it is safe."""

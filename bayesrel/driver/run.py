@@ -40,6 +40,7 @@ class Run:
             settings.budget,
             np.random.default_rng(settings.seed),
             on_error=settings.on_error,
+            inputs=problem._inputs,
             batch_size=settings.batch_size or 1,
             on_step=progress.step if progress else lambda step: None,
         )

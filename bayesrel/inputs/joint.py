@@ -51,9 +51,17 @@ class Inputs:
         self._others = [i for i, marginal in enumerate(self.marginals) if not marginal.closed_form]
         self._all_standard = all(m.closed_form == ("norm", 0, 0, 1) for m in self.marginals)
 
+    @property
+    def states(self) -> Mapping[int, tuple[Floats, Floats]]:
+        return {}
+
+    def normal_scores(self, u: Floats) -> Floats:
+        """Each input's own normal score z (n, d), before decorrelation."""
+        return u if self.factor is None else np.einsum("nj,ij->ni", u, self.factor)
+
     def to_physical(self, u: Floats) -> Floats:
         """x (n, d) at u (n, d)."""
-        z = u if self.factor is None else np.einsum("nj,ij->ni", u, self.factor)
+        z = self.normal_scores(u)
         if self._all_standard:
             return z.copy()
         x = np.empty(z.shape)
