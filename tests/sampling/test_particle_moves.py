@@ -14,7 +14,7 @@ from bayesrel.sampling.moves import (
     RandomWalk,
     RegionalSampling,
 )
-from bayesrel.sampling.resampling import residual_counts, residual_resample
+from bayesrel.sampling.weights import residual_counts, residual_resample
 
 CHAINS = 4000
 

@@ -7,7 +7,7 @@ from scipy import stats
 import bayesrel as br
 from bayesrel.core.intervals import binomial_interval, bound_if_none_failed, interval_from_cov
 from bayesrel.core.protocol import Task
-from bayesrel.methods.subset.estimator import log_variance
+from bayesrel.sampling.genealogy import log_variance
 
 TREES = [br.BSuS(samples=500), br.NSuS(samples=500, graph_size=12, max_branches=2)]
 METHODS = [br.SuS(samples=500), *TREES, br.DSS(samples=1000, bins=2)]

@@ -12,7 +12,7 @@ from bayesrel.learning.logic import criticality
 from bayesrel.learning.surrogate import LearnedMargin
 from bayesrel.sampling.metropolis import free_of_charge, metropolis, outcome
 from bayesrel.sampling.moves import Move
-from bayesrel.sampling.resampling import residual_resample
+from bayesrel.sampling.weights import residual_resample
 
 SWEEPS = 10
 FLOOR = 1e-100  # keeps ratios of coverages defined

@@ -11,7 +11,7 @@ from bayesrel.sampling.metropolis import level_set, metropolis
 from bayesrel.sampling.mixture.density import Mixture, Polar
 from bayesrel.sampling.mixture.fit import correct_shares, fit_mixture, levelled, refine
 from bayesrel.sampling.moves import ConditionalSampling
-from bayesrel.sampling.resampling import residual_counts
+from bayesrel.sampling.weights import residual_counts
 
 # Chains that advance side by side, and so the size of the batches that g gets.
 ABREAST = 10

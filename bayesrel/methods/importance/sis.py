@@ -17,7 +17,7 @@ from bayesrel.methods.subset.estimator import log_variance
 from bayesrel.sampling.metropolis import Chains, metropolis
 from bayesrel.sampling.mixture.sample import ImportanceSample
 from bayesrel.sampling.moves import ConditionalSampling
-from bayesrel.sampling.resampling import residual_resample
+from bayesrel.sampling.weights import residual_resample
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -9,12 +9,12 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import sparse
 
 from bayesrel.core.arrays import Floats, Ints
 from bayesrel.core.estimate import Curve, Failures
 from bayesrel.core.protocol import HUGE
 from bayesrel.methods.subset.levels import Family, Level
+from bayesrel.sampling.genealogy import log_variance
 
 CURVE_POINTS = 200
 # The CoV varies slowly along the curve, so it is worked out at these many points only.
@@ -78,33 +78,6 @@ def _errors_by_chain(
             table = np.bincount(cells, minlength=(last - first) * len(worth))
             errors[first:last] += table.reshape(-1, len(worth)).astype(float) @ error
     return means[0], errors, forebears
-
-
-def log_variance(errors: Floats, forebears: Ints) -> tuple[Floats, Floats]:
-    """The variance (m,) of the sum of relative errors, and the effective number of lineages.
-
-    Chains are correlated if they share a forebear. With W(L) a chain's error plus those of its
-    descendants for L generations, counting kin up to L apart gives ΣW(L)² − Σ'W(L−1)², where
-    Σ' leaves out the first level. L = 0 is Au and Beck's formula. A short lag misses
-    correlation and a long one has too few lineages left to show it, so the largest is taken.
-    """
-    variance = np.einsum("cm,cm->m", errors, errors)
-    bred = np.flatnonzero(forebears >= 0)
-    # A first-level sample without descendants adds the same at every lag.
-    has_kin = forebears >= 0
-    has_kin[forebears[bred]] = True
-    live = np.flatnonzero(has_kin)
-    own, roots = errors[live], len(live) - len(bred)
-    constant = variance - np.einsum("cm,cm->m", own, own)
-    kin = (np.searchsorted(live, forebears[bred]), np.arange(roots, len(live)))
-    children = sparse.csr_array((np.ones(len(bred)), kin), shape=(len(live), len(live)))
-    window, reach = own, np.ones(len(live))
-    while (reach := children @ reach).any():  # once for each generation
-        later = np.einsum("cm,cm->m", window[roots:], window[roots:])
-        window = own + children @ window
-        variance = np.maximum(variance, constant + np.einsum("cm,cm->m", window, window) - later)
-    shares = np.einsum("cm,cm->m", window[:roots], window[:roots])
-    return variance, 1 / np.maximum(shares, 1e-12)
 
 
 def failures_of(levels: Sequence[Level]) -> Failures | None:

@@ -10,7 +10,7 @@ from bayesrel.core.arrays import Floats, Ints
 from bayesrel.core.protocol import HUGE, Steps, Task
 from bayesrel.sampling.metropolis import Evaluate, LogPotential, metropolis
 from bayesrel.sampling.moves import Move
-from bayesrel.sampling.resampling import residual_counts
+from bayesrel.sampling.weights import residual_counts
 
 # No level is grown from a set less likely than this, which bounds every loop over levels.
 LEAST_PROBABILITY = 1e-30
