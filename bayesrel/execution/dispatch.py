@@ -1,10 +1,11 @@
-"""Handing out the points of a batch, and taking each outcome as it arrives."""
+"""Starting runs, and taking each outcome as it arrives."""
 
-from collections.abc import Callable, Iterable
+from collections import deque
+from collections.abc import Callable
 from concurrent.futures import FIRST_COMPLETED, Future, wait
 from contextlib import suppress
-from itertools import islice
-from typing import TYPE_CHECKING, Any
+from itertools import chain
+from typing import TYPE_CHECKING, Any, Literal, NamedTuple
 
 import numpy as np
 
@@ -14,72 +15,116 @@ from bayesrel.problem.calls import Model
 from bayesrel.solvers.outcomes import Outcome, call
 
 if TYPE_CHECKING:
-    from bayesrel.execution.pools import Borrowed, Processes
+    from bayesrel.execution.pools import Pool
 
 MOST_WORKERS = 1024
 Take = Callable[[Ints, Outcome], None]
 
 
+class _Piece(NamedTuple):
+    """One call of g: a single point, unless g is vectorised."""
+
+    x: Floats
+    ids: Ints
+    take: Take
+
+
 class Dispatcher:
+    """`start` runs, then `wait`. Outcomes are handed over only in `wait` and `stop`."""
+
     def __init__(self, model: Model, workers: Any, executor: Any) -> None:
         workers = whole("workers", workers, 1, MOST_WORKERS)
         self._model = model
-        self._pool: Processes | Borrowed | None = None
+        self._pool: Pool | None = None
         if workers > 1 or executor is not None:
-            from bayesrel.execution import pools
+            from bayesrel.execution.pools import pool_for
 
-            if executor is None:
-                self._pool = pools.Processes(model, workers)
-            else:
-                self._pool = pools.Borrowed(model, executor, workers)
-        self.workers = min(self._pool.size, MOST_WORKERS) if self._pool else 1
+            self._pool = pool_for(model, workers, executor)
+        self._queued: deque[_Piece] = deque()
+        self._running: dict[Future[Outcome], _Piece] = {}
 
-    def evaluate(self, x: Floats, rows: Ints, take: Take) -> None:
-        """Call g at these rows of x (n, d), and `take(rows, outcome)` in this thread."""
-        pieces: Iterable[Ints] = rows[:, None]
-        if self._model.vectorized:
-            pieces = np.array_split(rows, min(self.workers, len(rows))) if self._pool else [rows]
-        if self._pool is None:
-            for piece in pieces:
-                take(piece, call(self._model, x if len(piece) == len(x) else x[piece]))
-            return
-        queued = iter(pieces)
-        running: dict[Future[Outcome], Ints] = {}
+    @property
+    def workers(self) -> int:
+        """How many runs can be made at once. An adaptive cluster counts as fully grown."""
+        return min(self._pool.size, MOST_WORKERS) if self._pool else 1
+
+    @property
+    def idle(self) -> int:
+        """How many more runs could start now, as of the last `wait`."""
+        return max(self.workers - len(self._queued) - len(self._running), 0)
+
+    @property
+    def pending(self) -> int:
+        """How many runs were started and are not yet handed over."""
+        return sum(len(piece.ids) for piece in chain(self._queued, self._running.values()))
+
+    def start(self, x: Floats, ids: Ints, take: Take) -> None:
+        """Queue runs at x (n, d). Their outcomes go to `take(some of the ids (n,), outcome)`."""
+        count = min(self.workers, len(x)) if self._model.vectorized else len(x)
+        for i in range(count):
+            rows = slice(i * len(x) // count, (i + 1) * len(x) // count)
+            self._queued.append(_Piece(x[rows], ids[rows], take))
+        self._fill()
+
+    def wait(self, until: Literal["idle", "one", "all"] = "all") -> None:
+        """Hand over, in this thread, all that has ended, and go on until the condition holds.
+
+        "idle": a worker is free. "one": a run has ended as well, unless none is pending.
+        "all": none is pending. An error, here or in `take`, stops all runs.
+        """
         try:
-            while True:  # bounded by the pieces
-                for piece in islice(queued, self._pool.window - len(running)):
-                    running[self._pool.submit(x[piece])] = piece
-                if not running:
+            ended = self._collect(0)
+            while self._queued or self._running:  # bounded by the pieces
+                if self.idle and (until == "idle" or (until == "one" and ended)):
                     return
                 # Windows delivers Ctrl-C only between waits.
-                for future in wait(running, 0.5, FIRST_COMPLETED).done:
-                    take(running[future], _outcome(future, len(running[future])))
-                    del running[future]
+                ended += self._collect(0.5)
         except BaseException:
-            self._pool.stop(running)
-            _salvage(running, take)
+            self.stop()
             raise
 
+    def evaluate(self, x: Floats, rows: Ints, take: Take) -> None:
+        """Make the runs at these rows of x (n, d), and wait for them all."""
+        self.start(x if len(rows) == len(x) else x[rows], rows, take)
+        self.wait()
+
+    def stop(self) -> None:
+        """End the pending runs, for good, and hand over the values that came in meanwhile."""
+        running, self._running = self._running, {}
+        self._queued.clear()
+        if self._pool is None or not running:
+            return
+        self._pool.stop(running)
+        for future, piece in running.items():
+            with suppress(Exception):  # the error that stopped the study matters more
+                if future.done() and not future.cancelled() and future.exception() is None:
+                    outcome = future.result()
+                    if not np.isnan(outcome.values).all():  # a crash may be the stop's doing
+                        piece.take(piece.ids, outcome)
+
     def close(self) -> None:
+        self.stop()
         if self._pool is not None:
             self._pool.close()
 
+    def _fill(self) -> None:
+        while self._pool and self._queued and len(self._running) < self._pool.window:
+            piece = self._queued.popleft()
+            self._running[self._pool.submit(piece.x)] = piece
 
-def _outcome(future: Future[Outcome], points: int) -> Outcome:
-    try:
-        return future.result()
-    except Exception as error:
-        # Dask gives up on a task after it has taken several workers with it.
-        if points == 1 and type(error).__name__ in ("WorkerDiedError", "KilledWorker"):
-            return Outcome.crashed(str(error))
-        raise
-
-
-def _salvage(running: dict[Future[Outcome], Ints], take: Take) -> None:
-    """Keep the values that came in while stopping. A crash now may be the stop's own doing."""
-    for future, piece in running.items():
-        with suppress(Exception):
-            if future.done() and not future.cancelled() and future.exception() is None:
-                outcome = future.result()
-                if not np.isnan(outcome.values).all():
-                    take(piece, outcome)
+    def _collect(self, seconds: float) -> int:
+        """Hand over what ends within this time, and count it."""
+        if self._pool is None:
+            if not seconds:
+                return 0
+            piece = self._queued.popleft()
+            piece.take(piece.ids, call(self._model, piece.x))
+            return 1
+        done = wait(self._running, seconds, FIRST_COMPLETED).done
+        for future in done:
+            piece = self._running[future]
+            piece.take(piece.ids, future.result())
+            del self._running[future]
+        self._pool.watch()
+        self._fill()
+        return len(done)

@@ -5,6 +5,7 @@ import queue
 import tempfile
 import threading
 import uuid
+from abc import ABC, abstractmethod
 from collections.abc import Collection
 from concurrent.futures import Future, ThreadPoolExecutor, wait
 from contextlib import suppress
@@ -14,7 +15,7 @@ from typing import Any
 
 from bayesrel.core.arrays import Floats
 from bayesrel.core.checks import shown
-from bayesrel.execution.worker import Worker, packed, portable
+from bayesrel.execution.worker import Worker, WorkerDiedError, packed, portable
 from bayesrel.problem.calls import Model
 from bayesrel.solvers.errors import NotRunError
 from bayesrel.solvers.outcomes import Outcome, call
@@ -25,7 +26,31 @@ _DASK_QUEUE = 256
 _SECONDS_TO_STOP = 3
 
 
-class Processes:
+class Pool(ABC):
+    """`size` runs can be made at once, and up to `window` may be submitted."""
+
+    size: int
+    window: int
+
+    @abstractmethod
+    def submit(self, x: Floats) -> Future[Outcome]: ...
+
+    @abstractmethod
+    def stop(self, futures: Collection[Future[Outcome]]) -> None:
+        """End these runs, and wait a moment for them."""
+
+    def watch(self) -> None:  # noqa: B027
+        """Called often while runs are awaited. It raises if they can never end."""
+
+    def close(self) -> None:  # noqa: B027
+        pass
+
+
+def pool_for(model: Model, workers: int, executor: Any) -> Pool:
+    return Processes(model, workers) if executor is None else Borrowed(model, executor, workers)
+
+
+class Processes(Pool):
     """Up to `size` workers, started when first needed and replaced when they die."""
 
     def __init__(self, model: Model, size: int) -> None:
@@ -65,11 +90,15 @@ class Processes:
                 self._workers.append(worker := Worker(self._model))
         try:
             return worker.call(x)
+        except WorkerDiedError as error:
+            if len(x) > 1:
+                raise
+            return Outcome.crashed(str(error))
         finally:
             self._idle.put(worker)
 
 
-class Borrowed:
+class Borrowed(Pool):
     """A `concurrent.futures` executor or a Dask client, which stays open for its owner."""
 
     def __init__(self, model: Model, executor: Any, workers: int) -> None:
@@ -109,9 +138,6 @@ class Borrowed:
                 future.cancel()
         else:
             self._everywhere(False)
-
-    def close(self) -> None:
-        pass
 
     def _everywhere(self, raised: bool) -> None:
         with suppress(Exception):  # the error that stopped the study matters more

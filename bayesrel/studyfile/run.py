@@ -15,7 +15,7 @@ from bayesrel.studyfile.functions import REFERENCE, load
 from bayesrel.studyfile.section import Section
 from bayesrel.studyfile.text import folded
 
-_KEYS = ("method", "seed", "on_error", "workers", "scheduler", "store")
+_KEYS = ("method", "seed", "on_error", "workers", "asynchronous", "scheduler", "store")
 # These and a method's own options may also stand in that method's table, such as [run.sus].
 _PER_METHOD = ("budget", "surrogate", "batch_size")
 _CONNECT_SECONDS = 15
@@ -33,6 +33,8 @@ class RunSection:
         section.allow(keys)
         with section.blame("workers"):
             self.workers = whole("workers", section.scalar("workers", 1), 1, MOST_WORKERS)
+        with section.blame("asynchronous"):
+            self.asynchronous = flag("asynchronous", section.scalar("asynchronous", False))
         self.scheduler = section.text("scheduler") if "scheduler" in section else None
         for name in dict.fromkeys([self.method, *(name for name in METHODS if name in section)]):
             self.arguments(name)
@@ -69,8 +71,13 @@ class RunSection:
             checked(self._problem, **arguments)
         return arguments
 
+    @property
+    def remote(self) -> bool:
+        """Whether the runs are made on other machines."""
+        return self.scheduler is not None
+
     @contextmanager
-    def executor(self) -> Iterator[Any]:
+    def executor(self, workers: int | None = None) -> Iterator[Any]:
         """A client of the Dask scheduler, if the study names one."""
         if self.scheduler is None:
             yield None
