@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from bayesrel.core.arrays import Floats
+from bayesrel.core.arrays import Floats, Ints, Mask
 
 
 class ByName(dict[str, float]):
@@ -53,6 +53,23 @@ class ExceedanceCurve:
     thresholds: Floats
     probabilities: Floats
     covs: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Runs:
+    """The runs behind a result: those taken from a store first, then the new ones as asked for.
+
+    Of a sampler's many runs only the first are listed.
+    """
+
+    inputs: Floats  # (n, d), as g was given them
+    values: Floats  # (n, k), what g returned; NaN for a crash
+    outputs: tuple[Mapping[str, float], ...]  # the solver's named outputs
+    statuses: tuple[str, ...]  # "ok", or the kind of crash
+    seconds: Floats  # (n,), NaN where it is not known
+    reused: Mask  # (n,): another study paid for it, or it was added
+    ids: Ints  # (n,), in the store; 0 without one
+    added: int  # how many runs this study paid for, listed or not
 
 
 def plain(value: Any) -> Any:

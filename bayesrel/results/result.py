@@ -17,7 +17,7 @@ from bayesrel.core.arrays import Floats
 from bayesrel.core.estimate import Estimate, Step
 from bayesrel.core.protocol import Method
 from bayesrel.problem.problem import Problem
-from bayesrel.results.records import ByName, Crash, ExceedanceCurve, Mode, plain
+from bayesrel.results.records import ByName, Crash, ExceedanceCurve, Mode, Runs, plain
 from bayesrel.results.summary import summary
 from bayesrel.results.view import SurrogateView, outputs_of
 
@@ -32,7 +32,7 @@ class Result:
         probability: The estimate.
         interval: Its 95% interval, over sampling error, surrogate error and crashed runs.
         cov: Its coefficient of variation; infinite if no failure was found.
-        evaluations: How many runs of g it rests on.
+        evaluations: How many runs of g count against the study's budget.
         converged: Whether the method met its own stopping rule.
         stop_reason: Why it stopped, in words.
         warnings: What to know before using the number.
@@ -42,6 +42,8 @@ class Result:
         component_shares: For a system, the share of the probability in which each component
             fails. Components can fail together, so the shares may add up to more than 1.
         crashes: The inputs, status, message and folder of each run that gave no value.
+        reused: How many runs it took from the store that other studies paid for, or that were
+            added. A sampler counts them among its `evaluations`; a surrogate method does not.
     """
 
     probability: float
@@ -63,6 +65,8 @@ class Result:
     _on_error: str
     _batch_size: int
     _component_names: tuple[str, ...] | None
+    reused: int = 0
+    _runs: Runs | None = None
 
     @property
     def beta(self) -> float:
@@ -129,7 +133,7 @@ class Result:
         curve = self.curve
         if curve is None:
             raise ValueError(
-                f"this run of {self.method!r} has no exceedance curve; 'sus' and 'mc' give one "
+                f"this result of {self.method!r} has no exceedance curve; 'sus' and 'mc' give one "
                 "for a single margin"
             )
         wanted = self._problem._margins(np.asarray(threshold, dtype=float))
@@ -137,8 +141,8 @@ class Result:
         beyond = (wanted > levels[-1]) & (curve.probabilities[-1] < 1)
         if (~(wanted >= levels[0]) | beyond).any():
             raise ValueError(
-                f"the run covers thresholds from {curve.thresholds.min():.6g} to "
-                f"{curve.thresholds.max():.6g}; for one beyond, run again with that threshold"
+                f"the study covers thresholds from {curve.thresholds.min():.6g} to "
+                f"{curve.thresholds.max():.6g}; for one beyond, estimate again with that threshold"
             )
         probability = np.exp(np.interp(wanted, levels, np.log(curve.probabilities)))
         return probability if probability.ndim else float(probability)
@@ -147,7 +151,7 @@ class Result:
         """The result as plain data that is strict JSON: an infinite value is None."""
         names = (
             "probability interval cov beta evaluations converged stop_reason warnings method seed "
-            "sampling_cov surrogate_interval modes component_shares crashes history curve"
+            "sampling_cov surrogate_interval modes component_shares crashes history curve reused"
         )
         data = {name: getattr(self, name) for name in names.split()}
         data |= {"budget": self._budget, "details": self._estimate.details}
