@@ -11,13 +11,10 @@ from surrogates.selection import plain_model
 from surrogates.threads import one_thread
 
 
-def accuracy():
-    cases = [("four_branch_rare", 1000), ("oscillator", 1000)]
-    cases += [("cantilever", particles) for particles in (250, 1000, 8000)]
-    cases += [("four_branch_rare", 8000)]
-    for name, particles in cases:
-        measured = measure(name, br.BSS(samples=particles), 40 if particles <= 1000 else 20)
-        yield {"Problem": name, "Particles": particles} | measured.cells()
+def accuracy(seeds=100):
+    """The paper's three problems, with the default 1,000 particles."""
+    for name in ("oscillator", "four_branch_rare", "cantilever"):
+        yield {"Problem": name} | measure(name, "bss", seeds).cells()
 
 
 def prediction():

@@ -17,7 +17,7 @@ class Particles:
     chains: Ints  # (n,), the Markov chain that each lies on, as the genealogy numbers them
     acceptance: float | None = None  # of the move that made them; None if none did
 
-    def __getitem__(self, rows: Ints | Mask) -> "Particles":
+    def __getitem__(self, rows: Ints | Mask | slice) -> "Particles":
         return Particles(self.points[rows], self.values[rows], self.chains[rows], self.acceptance)
 
 

@@ -11,7 +11,7 @@ CANTILEVER = br.problems.get("cantilever")
 
 @pytest.mark.parametrize("criterion", ["sur", "u", "eff"])
 def test_each_criterion_reaches_the_reference(criterion):
-    result = br.estimate(CANTILEVER, br.BSS(samples=3000, criterion=criterion), seed=1)
+    result = br.estimate(CANTILEVER, br.BSS(criterion=criterion), seed=1)
     assert result.converged and result.evaluations < 40 and result.cov < 0.15
     assert np.log(result.probability / CANTILEVER.reference) == pytest.approx(
         0, abs=3.5 * result.cov
@@ -22,6 +22,13 @@ def test_stages_have_the_ratio_p0_and_at_least_two_evaluations():
     stages = br.estimate(CANTILEVER, br.BSS(p0=0.2), seed=1).to_dict()["details"]["stages"]
     assert [stage["ratio"] for stage in stages[:4]] == pytest.approx([0.2] * 4, rel=1e-4)
     assert min(stage["evaluations"] for stage in stages) >= 2
+
+
+def test_chain_states_beat_independent_particles_and_their_ancestry_shows_the_cost():
+    result = br.estimate(CANTILEVER, "bss", seed=2)
+    ratios = np.array([stage["ratio"] for stage in result.to_dict()["details"]["stages"]])
+    independent = np.sqrt(np.sum(1 / ratios - 1) / 1000)  # of 1,000 exact draws a stage
+    assert 1.3 * independent / np.sqrt(10) < result.sampling_cov < 0.8 * independent
 
 
 def test_a_spent_budget_finishes_on_the_surrogate_with_an_interval_that_shows_it():

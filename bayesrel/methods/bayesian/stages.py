@@ -1,7 +1,11 @@
-"""The particles of Bayesian subset simulation, which target phi(u) P(margin(u) <= level)."""
+"""The particles of Bayesian subset simulation, which target φ(u) P(margin(u) ≤ level).
 
-from dataclasses import dataclass
-from functools import partial
+Their `values` are that coverage, under the surrogate and the level of the stage that made them.
+Equation numbers are those of Bect, Li and Vazquez (2017).
+"""
+
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
 
 import numpy as np
 from scipy.optimize import brentq
@@ -10,18 +14,13 @@ from scipy.special import ndtr
 from bayesrel.core.arrays import Floats
 from bayesrel.learning.logic import criticality
 from bayesrel.learning.surrogate import LearnedMargin
-from bayesrel.sampling.metropolis import free_of_charge, metropolis, outcome
+from bayesrel.sampling.free import ask, drive
+from bayesrel.sampling.genealogy import Genealogy, Particles
 from bayesrel.sampling.moves import Move
-from bayesrel.sampling.weights import residual_resample
+from bayesrel.sampling.smc import smc_step
 
 SWEEPS = 10
-FLOOR = 1e-100  # keeps ratios of coverages defined
-
-
-@dataclass(frozen=True)
-class Particles:
-    points: Floats  # (n, d)
-    coverage: Floats  # (n,), under the surrogate and level of the stage that made them
+LEAST_COVERAGE = 1e-100  # keeps ratios of coverages defined
 
 
 @dataclass(frozen=True)
@@ -31,33 +30,42 @@ class Stage:
     surrogate: LearnedMargin
     particles: Particles
     level: float
-    chances: Floats  # (n, m), that each process lies below the level
+    below: Floats  # (n, m), the probability that each process lies below the level
+
+    @classmethod
+    def at(cls, surrogate: LearnedMargin, particles: Particles, level: float) -> "Stage":
+        mean, sd = surrogate.predict(particles.points)
+        return cls(surrogate, particles, level, _below(surrogate, mean, sd, level))
 
     @classmethod
     def next(cls, surrogate: LearnedMargin, particles: Particles, p0: float) -> "Stage":
-        """The level at which the mean weight is p0, or zero if that is reached first."""
+        """The level at which the mean weight is p0 (equation 20), or zero if that comes first."""
         mean, sd = surrogate.predict(particles.points)
 
         def at(level: float) -> "Stage":
-            return cls(surrogate, particles, level, _chances(surrogate, mean, sd, level))
+            return cls(surrogate, particles, level, _below(surrogate, mean, sd, level))
 
-        final = at(0.0).ratio
-        if final >= p0:
-            return at(0.0)
+        final = at(0.0)
+        if final.ratio >= p0:
+            return final
         # Two stages of equal ratio have less variance than a full one and a short one.
-        wanted = np.sqrt(final) if final > p0**2 else p0
+        wanted = np.sqrt(final.ratio) if final.ratio > p0**2 else p0
         top = float(np.max(np.abs(mean) + 9 * sd))
         if at(top).ratio <= wanted:
             return at(top)
         return at(brentq(lambda level: at(level).ratio - wanted, 0.0, top, xtol=1e-9 * top))
 
+    @cached_property
+    def coverage(self) -> Floats:
+        return np.maximum(self.surrogate.failure.chance(self.below), LEAST_COVERAGE)
+
     @property
     def weights(self) -> Floats:
-        coverage = np.maximum(self.surrogate.failure.chance(self.chances), FLOOR)
-        return np.asarray(coverage / self.particles.coverage)
+        return np.asarray(self.coverage / self.particles.values)
 
     @property
     def ratio(self) -> float:
+        """This stage's factor of the probability (equation 16)."""
         return float(self.weights.mean())
 
     @property
@@ -66,32 +74,35 @@ class Stage:
         return float((self.weights / self.ratio).var() / len(self.weights))
 
     @property
-    def criticality(self) -> Floats:
-        """The weight (n, m) that a misclassification by each process has at each particle."""
-        return criticality(self.surrogate.failure, self.chances) / self.particles.coverage[:, None]
+    def importance(self) -> Floats:
+        """Each process's Birnbaum importance (n, m) for failure, over the previous coverage."""
+        return criticality(self.surrogate.failure, self.below) / self.particles.values[:, None]
 
     @property
-    def doubt(self) -> Floats:
-        """tau / previous coverage, (n,)."""
-        tau = np.minimum(self.chances, 1 - self.chances)
-        return np.asarray((self.criticality * tau).sum(axis=1))
+    def misclassification(self) -> Floats:
+        """The misclassification probability τ over the previous coverage, (n,)."""
+        tau = np.minimum(self.below, 1 - self.below)
+        return np.asarray((self.importance * tau).sum(axis=1))
 
-    def advance(self, move: Move, rng: np.random.Generator) -> Particles:
-        """Resample by the weights, and move on the coverage function at this level."""
-        coverage = partial(_coverage, self.surrogate, self.level)
-        points = self.particles.points[residual_resample(self.weights, len(self.weights), rng)]
-        steps = metropolis(
-            points,
-            coverage(points),
-            steps=SWEEPS,
+    def advance(
+        self, chains: int, genealogy: Genealogy, move: Move, rng: np.random.Generator, keep: bool
+    ) -> Particles:
+        """Resample so many seeds, and move each by `SWEEPS` steps on the coverage at this level.
+
+        The last `chains` particles are the chains' ends. With `keep`, the other states come first.
+        """
+        step = smc_step(
+            replace(self.particles, values=self.coverage),
+            self.weights,
+            genealogy,
+            steps=np.full(chains, SWEEPS),
             move=move,
-            evaluate=free_of_charge(coverage),
+            evaluate=ask,
             log_potential=np.log,
             rng=rng,
-            keep=False,
+            keep=keep,
         )
-        chains = outcome(steps)
-        return Particles(chains.last_points, chains.last_values)
+        return drive(step, partial(_coverage, self.surrogate, self.level))
 
 
 def levels_of(surrogate: LearnedMargin, level: float) -> Floats:
@@ -99,12 +110,12 @@ def levels_of(surrogate: LearnedMargin, level: float) -> Floats:
     return np.array([0.0 if part is surrogate.crashes else level for part in surrogate.processes])
 
 
-def _chances(surrogate: LearnedMargin, mean: Floats, sd: Floats, level: float) -> Floats:
+def _below(surrogate: LearnedMargin, mean: Floats, sd: Floats, level: float) -> Floats:
     return np.asarray(
         ndtr((levels_of(surrogate, level) - mean) / np.hypot(sd, surrogate.noise_sds))
     )
 
 
 def _coverage(surrogate: LearnedMargin, level: float, points: Floats) -> Floats:
-    chances = _chances(surrogate, *surrogate.predict(points), level)
-    return np.maximum(surrogate.failure.chance(chances), FLOOR)
+    below = _below(surrogate, *surrogate.predict(points), level)
+    return np.maximum(surrogate.failure.chance(below), LEAST_COVERAGE)
