@@ -16,6 +16,7 @@ if _typing.TYPE_CHECKING:
     from bayesrel.decisions.comparison import compare
     from bayesrel.driver.driver import estimate
     from bayesrel.driver.study import Study
+    from bayesrel.inputs.discrete import discrete
     from bayesrel.inputs.distributions import gamma, gumbel, lognormal, normal, uniform, weibull
     from bayesrel.methods.bayesian.bss import BSS
     from bayesrel.methods.bayesian.nbss import NichingBSS
@@ -35,8 +36,9 @@ if _typing.TYPE_CHECKING:
 
 __all__ = [
     "BSS", "DSS", "ICE", "NIS", "SIS", "BSuS", "Command", "MonteCarlo", "NSuS", "NichingBSS",
-    "Problem", "Result", "SolverError", "StoreError", "Study", "SuS", "compare", "estimate",
-    "gamma", "gumbel", "lognormal", "normal", "plots", "problems", "readers", "uniform", "weibull",
+    "Problem", "Result", "SolverError", "StoreError", "Study", "SuS", "compare", "discrete",
+    "estimate", "gamma", "gumbel", "lognormal", "normal", "plots", "problems", "readers",
+    "uniform", "weibull",
 ]  # fmt: skip
 
 _HOMES = {
@@ -44,6 +46,7 @@ _HOMES = {
     **dict.fromkeys(
         ("normal", "lognormal", "gumbel", "weibull", "gamma", "uniform"), "inputs.distributions"
     ),
+    "discrete": "inputs.discrete",
     "estimate": "driver.driver",
     "Study": "driver.study",
     "StoreError": "store.database",

@@ -13,8 +13,10 @@ from scipy.special import ndtri
 from bayesrel.core.arrays import Floats
 from bayesrel.core.checks import is_number, number, shown, whole
 from bayesrel.inputs.closed_forms import CLOSED_FORMS, FARTHEST
+from bayesrel.inputs.discrete import Discrete
 from bayesrel.inputs.marginal import Marginal
 from bayesrel.inputs.nataf import normal_factor, pearson_matrix
+from bayesrel.inputs.scipy_laws import frozen, is_discrete
 
 MOST_INPUTS = 10_000
 
@@ -27,10 +29,12 @@ class Inputs:
         laws, self.constants = _split(inputs)
         self.names = tuple(laws)
         # A distribution that serves many inputs is examined once.
-        examined: dict[int, Marginal] = {}
+        examined: dict[int, Any] = {}
         for name, law in laws.items():
             if id(law) not in examined:
-                examined[id(law)] = Marginal(name, law)
+                examined[id(law)] = (Discrete if is_discrete(law) else Marginal)(
+                    name, frozen(name, law)
+                )
         self.marginals = tuple(examined[id(law)] for law in laws.values())
 
         self.pearson: Floats | None = None
@@ -49,19 +53,54 @@ class Inputs:
                 members[family].append((column, *parameters, marginal.low, marginal.high))
         self._families = {family: np.array(rows).T for family, rows in members.items()}
         self._others = [i for i, marginal in enumerate(self.marginals) if not marginal.closed_form]
+        self._discrete = {j: m for j, m in enumerate(self.marginals) if isinstance(m, Discrete)}
         self._all_standard = all(m.closed_form == ("norm", 0, 0, 1) for m in self.marginals)
 
     @property
     def states(self) -> Mapping[int, tuple[Floats, Floats]]:
-        return {}
+        return {j: (m.values, m.probabilities) for j, m in self._discrete.items()}
 
     def normal_scores(self, u: Floats) -> Floats:
         """Each input's own normal score z (n, d), before decorrelation."""
+        z = self._linked(u).copy()
+        for column, marginal in self._discrete.items():
+            z[:, column] = marginal.scores[marginal.state(z[:, column])]
+        return z
+
+    def importance(self, design_point: Floats, importance: Floats) -> Floats:
+        """Each input's importance (d,), from that of each coordinate of u at a design point."""
+        if self.factor is None or not design_point.any():
+            return importance
+        gradient = solve_triangular(self.factor.T, design_point)
+        return np.asarray(gradient**2 / (gradient @ gradient))
+
+    def admitted(self, x: Floats) -> Floats:
+        """Points (n, d) that a user brings. A bound lies at infinity, so it is moved just inside."""
+        x = x.copy()
+        for name, column, marginal in zip(self.names, x.T, self.marginals, strict=True):
+            if isinstance(marginal, Discrete):
+                for row in np.flatnonzero(~marginal.is_state(column)):
+                    raise ValueError(
+                        f"{name} in point {row} is {column[row]:g}, which is not one of its states"
+                    )
+                continue
+            low, high = marginal.distribution.support()
+            for row in np.flatnonzero((column < low) | (column > high)):
+                raise ValueError(
+                    f"{name} in point {row} is {column[row]:g}, but its distribution reaches only "
+                    f"from {low:g} to {high:g}"
+                )
+            column[column == low], column[column == high] = marginal.to_physical(
+                np.array([-6.0, 6.0])
+            )
+        return x
+
+    def _linked(self, u: Floats) -> Floats:
         return u if self.factor is None else np.einsum("nj,ij->ni", u, self.factor)
 
     def to_physical(self, u: Floats) -> Floats:
         """x (n, d) at u (n, d)."""
-        z = self.normal_scores(u)
+        z = self._linked(u)
         if self._all_standard:
             return z.copy()
         x = np.empty(z.shape)

@@ -12,6 +12,7 @@ from scipy.special import ndtr, ndtri
 from bayesrel.core.arrays import Floats
 from bayesrel.core.checks import shown
 from bayesrel.inputs.closed_forms import CLOSED_FORMS, FARTHEST
+from bayesrel.inputs.scipy_laws import frozen
 
 _ENGINEERS_NAMES = {
     "norm": "normal",
@@ -139,19 +140,9 @@ class Marginal:
 
 def _continuous(name: str, distribution: Any) -> Any:
     """The distribution, if it is a continuous one with all its parameters."""
-    if isinstance(distribution, stats.rv_continuous):
-        if distribution.numargs:
-            raise TypeError(
-                f"input {name!r} lacks its parameters: write "
-                f"scipy.stats.{distribution.name}({distribution.shapes}, loc=..., scale=...)"
-            )
-        return distribution()
+    distribution = frozen(name, distribution)
     family = getattr(distribution, "dist", distribution)
     ancestors = {ancestor.__name__ for ancestor in type(family).__mro__}
-    if ancestors & {"rv_discrete", "DiscreteDistribution"}:
-        raise TypeError(
-            f"input {name!r} is discrete; give a continuous distribution and round it inside g"
-        )
     new_style = hasattr(distribution, "iccdf") and not isinstance(distribution, type)
     if not (new_style or "rv_continuous" in ancestors):
         raise TypeError(

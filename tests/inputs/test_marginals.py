@@ -118,8 +118,6 @@ def test_a_uniform_stays_within_its_bounds(low, width):
         (lambda: br.lognormal(-3, 1), ValueError, "mean of a lognormal must be above 0"),
         (lambda: br.uniform(2, 1), ValueError, "below high"),
         (lambda: br.uniform(1, 2, sd=1), ValueError, "either low and high"),
-        (lambda: single(stats.poisson(3)), TypeError, "'x' is discrete"),
-        (lambda: single(stats.Binomial(n=3, p=0.5)), TypeError, "'x' is discrete"),
         (lambda: single(stats.lognorm), TypeError, "lacks its parameters"),
         (lambda: single(stats.norm(0, -1)), ValueError, "does not allow"),
         (lambda: single(stats.norm(0, np.inf)), ValueError, "does not allow"),
