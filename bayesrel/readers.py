@@ -6,26 +6,21 @@ which makes the run a failed one: ****, NaN and a missing file never become a va
 
 import os
 import re
-from collections.abc import Callable
-from dataclasses import dataclass, field
+from functools import partial
 from json import loads
 from typing import Any
 
+import numpy as np
+
 from bayesrel.core.checks import listed, one_of, shown, whole
 from bayesrel.solvers.errors import ReadError
-from bayesrel.solvers.folders import output_text
+from bayesrel.solvers.reading import PICKS, Found, Reader
 from bayesrel.solvers.tables import column_of
-from bayesrel.solvers.text import number
+from bayesrel.text.decoding import decoded
+from bayesrel.text.numbers import number
 
 __all__ = ["json", "number", "regex", "table"]
 
-_PICKS: dict[str, Callable[[list[float]], float]] = {
-    "first": lambda values: values[0],
-    "last": lambda values: values[-1],
-    "min": min,
-    "max": max,
-    "absmax": lambda values: max(map(abs, values)),
-}
 _NEXT_WORD = re.compile(r"[\s:=]*((?:[^\s,;)\]]|,(?=\d))*)")
 # What a pattern such as ([\d.]+) would leave behind of 1.0D+03, 1.7-105 or 1.#INF.
 _REST_OF_NUMBER = re.compile(r"[EDQ][+-]?\d+|[+-]\d{3}(?![\d.])|\.?#\w+", re.I)
@@ -47,7 +42,7 @@ def regex(file: _File, pattern: str, *, pick: str = "last") -> "_Reader":
             f"{pattern!r} has {groups} groups; keep one, for the number, and write (?:...) for "
             "the others"
         )
-    return _Reader(_file(file), _matches, (pattern,), one_of("pick", pick, _PICKS))
+    return _Reader(_file(file), partial(_plain, _matches), (pattern,), one_of("pick", pick, PICKS))
 
 
 def table(
@@ -77,30 +72,20 @@ def table(
         raise ValueError(f"delimiter must be one character, not {delimiter!r}")
     places = [p if p is None or isinstance(p, str) else int(p) for p in (column, row)]
     options = (*places, after, delimiter)
-    return _Reader(_file(file), column_of, options, one_of("pick", pick, _PICKS))
+    return _Reader(_file(file), partial(_plain, column_of), options, one_of("pick", pick, PICKS))
 
 
 def json(file: _File, key: str) -> "_Reader":
     """A number in a JSON file. Dots lead into objects and lists: "steps.-1.stress"."""
-    return _Reader(_file(file), _member, (_text("key", key),), "last")
+    return _Reader(_file(file), partial(_plain, _member), (_text("key", key),), "last")
 
 
-@dataclass(frozen=True)
-class _Reader:
-    file: str
-    find: Callable[..., list[float]] = field(compare=False)
-    options: tuple[Any, ...]
-    pick: str
+class _Reader(Reader):
+    """Stores know readers by this name."""
 
-    def __call__(self, folder: _File, inputs: Any = None) -> float:
-        text = output_text(folder, self.file)
-        try:
-            return _PICKS[self.pick](self.find(text, *self.options))
-        except ValueError as error:
-            raise ReadError(f"in {self.file}, {error}") from None
 
-    def __repr__(self) -> str:
-        return f"<reader of {self.file}: {self.options}, {self.pick}>"
+def _plain(find: Any, path: Any, *options: Any) -> Found:
+    return Found(np.array(find(decoded(path.read_bytes()), *options)))
 
 
 def _matches(text: str, pattern: str) -> list[float]:

@@ -6,17 +6,14 @@ from typing import Any
 import numpy as np
 
 from bayesrel.driver.settings import checked
-from bayesrel.report.words import quantity
 from bayesrel.results.inputs import grouped
-from bayesrel.results.summary import WIDTH, table
-from bayesrel.solvers.command import Command
 from bayesrel.solvers.errors import SolverError
 from bayesrel.solvers.outcomes import call
-from bayesrel.studyfile.margins import Computed, Elsewhere, Formula, names_in
+from bayesrel.solvers.rounding import REACH
+from bayesrel.studyfile.margins import Formula, names_in
 from bayesrel.studyfile.study import StudyFile
+from bayesrel.text.formats import WIDTH, quantity, table
 
-# In standard normal space. A search for a probability of 1e-9, at 6, looks about this far.
-REACH = 8.0
 _COLUMNS = ("mean", "sd", "lowest", "median", "highest")
 
 
@@ -51,7 +48,7 @@ def findings(study: StudyFile) -> dict[str, Any]:
 def add_trial(study: StudyFile, findings: dict[str, Any]) -> None:
     """One run at the medians, on this machine. It is not stored."""
     problem = study.problem
-    if isinstance(problem.g, Elsewhere):
+    if (state := problem._model.limit_state) and not state.runs_here:
         return
     study.check_programs()
     outcome = call(problem._model, problem.to_physical(np.zeros((1, problem.dimension))))
@@ -109,13 +106,10 @@ def _line(label: str, values: dict[str, float], digits: int = 6) -> str:
 
 def _unused(study: StudyFile) -> list[str]:
     """Random inputs that cannot reach g. Of a user's Python nothing can be said."""
-    g, model = study.problem.g, study.document.table("model")
+    problem, model = study.problem, study.problem._model
     used = names_in(study.model.margin)
-    if isinstance(g, Command) and not isinstance(g, Computed | Elsewhere) and "command" in model:
-        outputs = model.table("outputs") if "read" not in model else None
-        if outputs is None or any("python" in outputs.table(name) for name in outputs.values):
-            return []
-        used |= {field.name for field in g._fields}
-    elif not isinstance(g, Formula):
+    if model.limit_state:
+        used.update(model.limit_state.solver_inputs([*problem.names, *model.constants]))
+    elif not isinstance(problem.g, Formula):
         return []
-    return [name for name in study.problem.names if name not in used]
+    return [name for name in problem.names if name not in used]

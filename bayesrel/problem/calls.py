@@ -1,33 +1,34 @@
-"""Calling the user's g, and checking what it takes and what it returns.
+"""Calling the user's g, and checking what it takes.
 
 Workers import this module, so it needs nothing heavier than NumPy.
 """
 
 import inspect
-import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from numbers import Number
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from bayesrel.core.arrays import Floats
-from bayesrel.core.checks import listed, shown, suggestion
+from bayesrel.core.checks import listed, suggestion
+from bayesrel.problem.limit_state import LimitState, limit_state_of, numbered
+from bayesrel.problem.returns import BadReturnError, Convention, Names, Returned, order_of, stacked
 
-Names = tuple[str, ...] | None
+__all__ = ["BadReturnError", "Model", "Names", "check_signature", "in_order"]
 
-
-class BadReturnError(TypeError, ValueError):
-    """g returned something that is not a margin: a mistake in g, not a crash of the solver."""
+# A vectorised g may return a field, so it gets few points until the field's size is known, and
+# then as many as give this many entries.
+_FIRST_POINTS = 16
+_ENTRIES_AT_ONCE = 2**23
 
 
 @dataclass(frozen=True)
 class Model:
-    """g with its calling convention: x (n, d) to outputs (n, k) and the components' names.
+    """g with its calling convention: x (n, d) to values (n, k) and the components' names.
 
-    The names are None for a single margin, and for a system that gave nothing but a bare NaN.
-    Those of a sequence are g1, g2 and so on. Exceptions raised by g pass through.
+    The names of a short sequence are g1, g2 and so on. Exceptions raised by g pass through.
     """
 
     g: Callable[..., Any]
@@ -35,46 +36,72 @@ class Model:
     constants: Mapping[str, float]
     vectorized: bool
     system: bool
+    series: bool = False
+    fails: str = "below"
+    keeps_fields: bool = True  # False for a sampler, which needs only each field's worst entry
+
+    @property
+    def limit_state(self) -> LimitState | None:
+        return limit_state_of(self.g)
 
     def __call__(self, x: Floats) -> tuple[Floats, Names]:
+        return self.evaluate(x)[:2]
+
+    def evaluate(self, x: Floats) -> Returned:
         # g gets copies, since it may well scale its arguments in place.
         if self.vectorized:
-            if self.keywords is None:
-                return self.outputs(self.g(x.copy()), len(x))
-            constants = {name: np.full(len(x), value) for name, value in self.constants.items()}
-            columns = dict(zip(self.keywords, x.T.copy(), strict=True))
-            return self.outputs(self.g(**columns, **constants), len(x))
+            return stacked(list(self._in_pieces(x)))
         if self.keywords is None:
             returns = (self.g(row) for row in x.copy())
         else:
             returns = (self.g(**self.arguments(row)) for row in x)
-        if not self.system:
-            values = [v if isinstance(v, float) else self.outputs(v)[0].item() for v in returns]
-            return np.array(values, dtype=float).reshape(-1, 1), None
-        return _stack([self.outputs(returned) for returned in returns])
+        return stacked([self.read(returned) for returned in returns])
 
     def arguments(self, row: Floats) -> dict[str, float]:
-        """The keyword arguments of g at one point (d,)."""
-        return dict(zip(self.keywords or (), row.tolist(), strict=True), **self.constants)
+        """The inputs and constants by name, at one point (d,)."""
+        if self.keywords is None:
+            return numbered(row.tolist())
+        return dict(zip(self.keywords, row.tolist(), strict=True), **self.constants)
+
+    def read(self, returned: Any, n: int | None = None) -> Returned:
+        """Check what g returned for one point, or for a batch of n if it is vectorised."""
+        if type(returned) in (float, np.float64) and n is None and not self.system:
+            return Returned(np.array([[returned]]))
+        return self._convention.read(returned, n)
 
     def outputs(self, returned: Any, n: int | None = None) -> tuple[Floats, Names]:
-        """Check what g returned for one point, or for a batch of n if it is vectorised."""
-        if not self.system:
-            return _column(returned, n, "g", _SYSTEM_HINT)[:, None], None
-        if isinstance(returned, float) and math.isnan(returned):
-            return np.full((n or 1, 1), np.nan), None
-        parts = _components(returned, n)
-        columns = [_column(part, n, f"g, for {name!r},") for name, part in parts.items()]
-        return np.column_stack(columns), tuple(parts)
+        return self.read(returned, n)[:2]
 
+    @cached_property
+    def _convention(self) -> Convention:
+        return Convention(self.system, self.series, self.fails == "above", self.keeps_fields)
 
-_SYSTEM_HINT = "; for several margins, say how they combine with system='series' or 'parallel'"
+    @cached_property
+    def _entries(self) -> set[int]:
+        """How many margins runs have returned."""
+        return set()
+
+    def _in_pieces(self, x: Floats) -> Iterator[Returned]:
+        start = 0
+        while start < max(len(x), 1):
+            size = _ENTRIES_AT_ONCE // max(self._entries) if self._entries else _FIRST_POINTS
+            piece = x[start : start + max(size, 1)] if self.series else x
+            if self.keywords is None:
+                returned = self.g(piece.copy())
+            else:
+                constants = {k: np.full(len(piece), value) for k, value in self.constants.items()}
+                returned = self.g(
+                    **dict(zip(self.keywords, piece.T.copy(), strict=True)), **constants
+                )
+            yield (read := self.read(returned, len(piece)))
+            self._entries.update([read.entries] if read.entries else [])
+            start += max(len(piece), 1)
 
 
 def check_signature(g: Callable[..., Any], keywords: Sequence[str] | None, d: int) -> None:
     """Refuse a g whose parameters do not match the inputs."""
-    if hasattr(g, "_check_inputs"):  # a Command, whose parameters are its placeholders
-        g._check_inputs(keywords)
+    if (state := limit_state_of(g)) and keywords is not None:
+        state.check_inputs(keywords)
     try:
         signature = inspect.signature(g, follow_wrapped=not _has_own_parameters(g))
     except (TypeError, ValueError):  # compiled functions may not tell
@@ -106,75 +133,6 @@ def _has_own_parameters(wrapper: Callable[..., Any]) -> bool:
     return {parameter.kind.name for parameter in parameters} != {"VAR_POSITIONAL", "VAR_KEYWORD"}
 
 
-def _column(value: Any, n: int | None, source: str, hint: str = "") -> Floats:
-    """One margin at each of n points, (n,)."""
-    expected = "one number" if n is None else f"an array of shape ({n},), one number per point,"
-    array = _numbers(value)
-    if array is None:
-        mend = "; does g lack a return statement?" if value is None else ""
-        mend = hint if isinstance(value, Mapping) else mend
-        raise BadReturnError(f"{source} returned {shown(value)}, but {expected} was expected{mend}")
-    if array.size != (n or 1) or array.squeeze().ndim > 1:
-        came = f"values of shape {array.shape}" if array.ndim else "a single number"
-        mend = hint if array.size > (n or 1) else ""
-        raise BadReturnError(f"{source} returned {came}, but {expected} was expected{mend}")
-    return array.reshape(-1)
-
-
-def _numbers(value: Any) -> Floats | None:
-    """The value as real numbers, or None. NumPy alone would read None as NaN and "1" as 1."""
-    try:
-        array = np.asarray(value)
-        if array.dtype.kind in "fiub" or (
-            array.dtype == object and all(isinstance(item, Number) for item in array.flat)
-        ):
-            array = array.astype(float)
-            return np.where(value.mask, np.nan, array) if hasattr(value, "recordmask") else array
-    except (TypeError, ValueError, OverflowError):
-        pass
-    return None
-
-
-def _components(returned: Any, n: int | None) -> dict[str, Any]:
-    """What a system's g returned, by component."""
-    if hasattr(returned, "_asdict"):
-        returned = returned._asdict()
-    if hasattr(returned, "keys"):
-        parts = {str(name): part for name, part in returned.items()}
-    else:
-        sequence = returned if isinstance(returned, list | tuple) else ()
-        array = None if sequence else _numbers(returned)
-        if array is not None and array.ndim == (1 if n is None else 2):
-            if n is not None and len(array) != n:
-                raise BadReturnError(
-                    f"g returned values of shape {array.shape}, but shape ({n}, k) was expected: "
-                    "a row per point and a column per margin. A list of k arrays serves as well"
-                )
-            sequence = list(array.T)
-        parts = {f"g{position}": part for position, part in enumerate(sequence, 1)}
-    if not parts:
-        raise BadReturnError(
-            f"g returned {shown(returned)}, but with system= a sequence or a dict of margins "
-            "was expected"
-        )
-    return parts
-
-
-def _stack(rows: Sequence[tuple[Floats, Names]]) -> tuple[Floats, Names]:
-    """Rows of a system's margins, with their columns in the order of the first."""
-    first = next((names for _, names in rows if names), None)
-    outputs = np.full((len(rows), len(first) if first else 1), np.nan)
-    for row, (values, names) in zip(outputs, rows, strict=True):
-        if first and names:
-            row[:] = in_order(values, names, first)[0]
-    return outputs, first
-
-
 def in_order(outputs: Floats, names: Sequence[str], order: Sequence[str]) -> Floats:
     """Outputs (n, k) with these component names, rearranged to an order seen earlier."""
-    if set(names) != set(order):
-        raise BadReturnError(
-            f"g returned the margins {listed(names)}, but {listed(order)} were expected, as "
-            "before: it must return the same ones at every point"
-        )
-    return outputs[:, [names.index(name) for name in order]]
+    return outputs[:, order_of(names, order)]

@@ -1,17 +1,17 @@
 """A result in words. Plain ASCII, so that any console and log file can show it."""
 
 import math
-import textwrap
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 from scipy.special import ndtri
 
+from bayesrel.text.formats import percent, probability, quantity, spoken, table, wrapped
+
 if TYPE_CHECKING:
     from bayesrel.results.records import Mode
     from bayesrel.results.result import Result
 
-WIDTH = 88
 _LABEL_WIDTH = 24
 _MOST_MODES, _MOST_INPUTS, _MOST_COMPONENTS = 4, 8, 8
 
@@ -19,7 +19,7 @@ _MOST_MODES, _MOST_INPUTS, _MOST_COMPONENTS = 4, 8, 8
 def summary(result: "Result") -> str:
     blocks = [_labelled(_headline(result))]
     if result.warnings:
-        blocks.append("\n".join(_wrapped(warning, "Warning: ") for warning in result.warnings))
+        blocks.append("\n".join(wrapped(warning, "Warning: ") for warning in result.warnings))
     if result.component_shares:
         blocks.append(_components(result))
     if result.modes:
@@ -27,34 +27,14 @@ def summary(result: "Result") -> str:
     return "\n\n".join(blocks)
 
 
-def percent(share: float) -> str:
-    """A share that is never rounded to none or all unless it is."""
-    if not math.isfinite(share):
-        return "-"
-    if 0 < share < 0.0005:
-        return "<0.1%"
-    if 0.9995 <= share < 1 - 1e-9:
-        return ">99.9%"
-    return f"{share:.1%}" if 0 < share < 0.0995 or 0.9 < share < 0.9995 else f"{share:.0%}"
-
-
-def table(rows: Sequence[Sequence[str]]) -> str:
-    """Aligned columns: the first to the left, the others to the right."""
-    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    lines = (
-        "  ".join([row[0].ljust(widths[0]), *map(str.rjust, row[1:], widths[1:])]) for row in rows
-    )
-    return "\n".join(line.rstrip() for line in lines)
-
-
 def _headline(result: "Result") -> list[tuple[str, str]]:
     p, (low, high) = result.probability, result.interval
     if p > 0:
         odds = f"  (about 1 in {spoken(1 / p)})" if p < 0.1 else ""
-        rows = [("Probability of failure", f"{_probability(p)}{odds}")]
+        rows = [("Probability of failure", f"{probability(p)}{odds}")]
     else:
         rows = [("Probability of failure", "no failure was found, which does not make it zero")]
-    rows.append(("95% interval", f"{_probability(low)} to {_probability(high)}"))
+    rows.append(("95% interval", f"{probability(low)} to {probability(high)}"))
     if math.isfinite(result.beta):
         rows.append(("Reliability index", f"{result.beta:.2f}"))
     elif p == 0 and 0 < high < 0.5:
@@ -62,7 +42,7 @@ def _headline(result: "Result") -> list[tuple[str, str]]:
     if p > 0 and math.isfinite(result.cov):
         rows.append(("Error (CoV)", percent(result.cov)))
         if result.surrogate_interval:
-            ends = " to ".join(map(_probability, result.surrogate_interval))
+            ends = " to ".join(map(probability, result.surrogate_interval))
             rows.append(("  sampling alone", percent(result.sampling_cov)))
             rows.append(("  surrogate alone", f"{ends} (95% interval)"))
     crashed = f", of which {len(result.crashes):,} gave no value" if result.crashes else ""
@@ -89,7 +69,7 @@ def _modes(modes: Sequence["Mode"]) -> str:
     ]
     for name in sorted(chosen, key=names.index):
         cells = [
-            f"{_value(mode.design_point[name])} {f'({mode.importance[name]:.0%})':>6}"
+            f"{quantity(mode.design_point[name])} {f'({mode.importance[name]:.0%})':>6}"
             for mode in shown
         ]
         rows.append([name, *cells])
@@ -106,36 +86,4 @@ def _rest(count: int, noun: str) -> str:
 
 
 def _labelled(rows: Sequence[tuple[str, str]]) -> str:
-    return "\n".join(_wrapped(text, label.ljust(_LABEL_WIDTH)) for label, text in rows)
-
-
-def _wrapped(text: str, lead: str) -> str:
-    return textwrap.fill(
-        text or "-",
-        WIDTH,
-        initial_indent=lead,
-        subsequent_indent=" " * len(lead),
-        break_long_words=False,
-        break_on_hyphens=False,
-    )
-
-
-def _probability(p: float) -> str:
-    return f"{p:.2e}" if 0 < p < 0.01 else f"{p:.3g}"
-
-
-def _value(x: float) -> str:
-    """Four significant digits, with no exponent at everyday sizes."""
-    text = f"{x:.4g}"
-    return f"{float(text):,.0f}" if 1e3 <= abs(x) < 1e7 else text
-
-
-def spoken(value: float) -> str:
-    """Two significant digits, as one would say them."""
-    if value >= 1e15:
-        return f"{value:.1e}"
-    value = float(f"{value:.2g}")
-    for size, word in ((1e12, "trillion"), (1e9, "billion"), (1e6, "million")):
-        if value >= size:
-            return f"{value / size:g} {word}"
-    return f"{value:,.0f}"
+    return "\n".join(wrapped(text, label.ljust(_LABEL_WIDTH)) for label, text in rows)

@@ -13,7 +13,7 @@ class SolverError(RuntimeError):
 
 
 class FieldError(SolverError, ValueError):
-    """A value does not fit its field, so the solver was not started."""
+    """A value does not fit its placeholder, so the solver was not started."""
 
 
 class ReadError(ValueError):

@@ -1,19 +1,15 @@
-"""What goes into the folder of one attempt, and what may be read from it afterwards."""
+"""What goes into the folder of one attempt, and the log that comes out."""
 
 import os
 import shutil
 from collections.abc import Mapping
-from contextvars import ContextVar
 from pathlib import Path, PurePath
 from typing import Any
 
 from bayesrel.core.checks import shown
-from bayesrel.solvers.errors import ReadError
-from bayesrel.solvers.text import decoded
+from bayesrel.text.decoding import decoded
 
 LOG = "solver.log"
-# When each file that was put in the folder last changed. If it still has, it is no output.
-supplied: ContextVar[Mapping[Path, int] | None] = ContextVar("supplied", default=None)
 
 
 def sources(option: str, given: Any, endings: tuple[str, ...] = ()) -> dict[str, Path]:
@@ -45,7 +41,7 @@ def sources(option: str, given: Any, endings: tuple[str, ...] = ()) -> dict[str,
 
 
 def furnish(folder: Path, files: Mapping[str, Path], decks: Mapping[str, bytes]) -> dict[Path, int]:
-    """Copy the support files, write the decks, and return what `supplied` should hold."""
+    """Copy the support files, write the decks, and say when each copy last changed."""
     for name in (*files, *decks):
         (folder / name).parent.mkdir(parents=True, exist_ok=True)
     for name, source in files.items():
@@ -57,15 +53,6 @@ def furnish(folder: Path, files: Mapping[str, Path], decks: Mapping[str, bytes])
     for name, deck in decks.items():
         (folder / name).write_bytes(deck)
     return copies
-
-
-def output_text(folder: str | os.PathLike[str], file: str) -> str:
-    path = Path(folder, file)
-    if not path.is_file():
-        raise ReadError(f"the solver wrote no {file}")
-    if (supplied.get() or {}).get(path) == path.stat().st_mtime_ns:
-        raise ReadError(f"{file} came with the support files, and this run did not write it")
-    return decoded(path.read_bytes())
 
 
 def log_line_with(folder: Path, texts: tuple[str, ...]) -> str | None:

@@ -1,14 +1,18 @@
 """One call of g and what came of it. This runs in workers, so its imports are light."""
 
 import time
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
 from bayesrel.core.arrays import Floats
+from bayesrel.core.fields import Fields
 from bayesrel.problem.calls import BadReturnError, Model, Names
-from bayesrel.solvers.command import Command
+from bayesrel.problem.columns import Column
+from bayesrel.problem.labelled import Labels
+from bayesrel.problem.returns import Returned
 from bayesrel.solvers.errors import NotRunError, SolverError
 
 NAN_MESSAGE = "g returned NaN"
@@ -29,6 +33,13 @@ class Outcome:
     folder: str | None = None
     outputs: Mapping[str, float] = field(default_factory=dict)  # a solver's named outputs
     error: Exception | None = None
+    fields: Sequence[Fields] = ()  # for each row, in the units of g; empty if none is kept
+    places: Labels | None = None  # (n, k): the label of each field's worst entry, or ""
+    columns: Mapping[str, Column] = field(default_factory=dict)  # in or behind the outputs
+
+    @classmethod
+    def of(cls, read: Returned, **details: Any) -> "Outcome":
+        return cls(read.values, read.names, fields=read.fields, places=read.places, **details)
 
     @classmethod
     def crashed(cls, message: str, status: str = "crash", folder: str | None = None) -> "Outcome":
@@ -39,9 +50,11 @@ def call(model: Model, x: Floats) -> Outcome:
     """Call g at x (n, d). A crash is an outcome; a mistake in g is raised."""
     start = time.perf_counter()
     try:
-        outcome = (
-            _solve(model, model.g, x[0]) if isinstance(model.g, Command) else Outcome(*model(x))
-        )
+        if (state := model.limit_state) is None:
+            outcome = Outcome.of(model.evaluate(x))
+        else:
+            value, outputs, columns, folder = state.evaluate(model.arguments(x[0]))
+            outcome = Outcome.of(model.read(value), outputs=outputs, columns=columns, folder=folder)
     except (BadReturnError, NotRunError):
         raise
     except Exception as error:
@@ -61,7 +74,18 @@ def call(model: Model, x: Floats) -> Outcome:
     return outcome
 
 
-def _solve(model: Model, command: Command, x: Floats) -> Outcome:
-    unnamed = {f"x{position}": value for position, value in enumerate(x.tolist(), 1)}
-    value, outputs, folder = command.run(model.arguments(x) if model.keywords else unnamed)
-    return Outcome(*model.outputs(value), outputs=outputs, folder=folder)
+def returned(model: Model, value: Any) -> Outcome:
+    """The outcome of one run for which g returned this value."""
+    return Outcome.of(model.read(value))
+
+
+def reworked(
+    model: Model,
+    x: Floats,
+    outputs: Mapping[str, float],
+    columns: Mapping[str, Column] | None = None,
+) -> Outcome:
+    """The outcome at x (d,) under the present margin, from the outputs of an earlier run."""
+    assert model.limit_state is not None
+    value = model.limit_state.margin_from({**model.arguments(x), **outputs}, columns)
+    return Outcome.of(model.read(value), outputs=outputs, columns=columns or {})

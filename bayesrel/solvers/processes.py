@@ -1,21 +1,30 @@
-"""Starting a program, and making sure that it and its children end when they should."""
+"""Starting a program, waiting for all that it starts, and making sure that they end with us."""
 
 import os
-import signal
 import subprocess
 import sys
 import time
-from collections.abc import Callable, Iterator, Mapping, Sequence
+import uuid
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from contextvars import ContextVar
 from pathlib import Path
 from typing import IO, Any
 
-from bayesrel.solvers.errors import NotRunError
+import psutil
+
+from bayesrel.core.codes import coded
+from bayesrel.solvers import family
+from bayesrel.solvers.errors import NotRunError, SolverError
+from bayesrel.solvers.family import GRACE_SECONDS, end_tree
+
+__all__ = ["DETACHED", "GRACE_SECONDS", "after_grace", "called_off", "end_tree", "run_program"]
 
 # Whether the study was stopped. Neither Ctrl-C nor cancelling reaches an executor's tasks.
 called_off: ContextVar[Callable[[], bool]] = ContextVar("called_off", default=lambda: False)
 _POLL_SECONDS = 0.1
+# What a launcher left behind is taken to be stuck once it has done nothing for so long.
+IDLE_SECONDS = 600.0
 
 # Apart from the terminal, so that Ctrl-C cannot look like a crash of the solver.
 DETACHED: dict[str, Any] = {"start_new_session": True}
@@ -24,14 +33,24 @@ if sys.platform == "win32":
 
 
 def run_program(
-    arguments: Sequence[str], folder: Path, env: Mapping[str, str], log: IO[bytes], deadline: float
+    arguments: Sequence[str],
+    folder: Path,
+    env: Mapping[str, str],
+    log: IO[bytes],
+    deadline: float,
+    wait: bool = True,
 ) -> int | None:
-    """The exit code, or None if `time.monotonic()` passed the deadline first."""
-    with _guard() as watch:
+    """The exit code, or None if `time.monotonic()` passed the deadline first.
+
+    With `wait`, the program is not done while a process that it started is at work in the folder.
+    """
+    mark, finished = family.MARK + uuid.uuid4().hex.upper(), False
+    with _guard(mark) as watch:
+        older = psutil.pids()
         process = subprocess.Popen(
             arguments,
             cwd=folder,
-            env={**os.environ, "PWD": str(folder), **env},
+            env={**os.environ, "PWD": str(folder), **env, mark: str(os.getpid())},
             stdin=subprocess.DEVNULL,
             stdout=log,
             stderr=subprocess.STDOUT,
@@ -39,15 +58,17 @@ def run_program(
         )
         try:
             watch(process.pid)
-            while (left := deadline - time.monotonic()) > 0:
+            for pause in _pauses(deadline):
                 with suppress(subprocess.TimeoutExpired):
-                    return after_grace(process.wait(min(left, _POLL_SECONDS)))
-                if called_off.get()():
-                    raise NotRunError("the study was stopped")
+                    code = after_grace(process.wait(pause))
+                    if code < 0:  # it was killed, and what it left is not the analysis
+                        return code
+                    finished = not wait or _outwait(process.pid, mark, older, folder, deadline)
+                    return code if finished else None
             return None
         finally:
-            if process.returncode is None:
-                end_tree(process.pid)
+            if not finished:
+                end_tree(process.pid, mark)
                 process.wait()
 
 
@@ -62,36 +83,69 @@ def after_grace(code: int) -> int:
     return code
 
 
-def end_tree(pid: int) -> None:
-    """Kill a process that was started `DETACHED`, and all that it started."""
-    import psutil
+def _pauses(deadline: float) -> Iterator[float]:
+    while (left := deadline - time.monotonic()) > 0:
+        yield min(left, _POLL_SECONDS)
+        if called_off.get()():
+            raise coded("called-off", NotRunError("the study was stopped"))
 
-    family = []
-    # Its descendants may have left the group, and the group may hold orphans: take both.
-    with suppress(psutil.Error):
-        family = psutil.Process(pid).children(recursive=True)
-        family.append(psutil.Process(pid))
-    for member in family:
-        if member.pid != os.getpid():
-            with suppress(psutil.Error):
-                member.kill()
-    if sys.platform != "win32":
-        with suppress(ProcessLookupError, PermissionError):
-            os.killpg(pid, signal.SIGKILL)
+
+def _outwait(pid: int, mark: str, older: Collection[int], folder: Path, deadline: float) -> bool:
+    """Whether all that a launcher left at work has ended before the deadline."""
+
+    def at_work() -> list[psutil.Process]:
+        return [p for p in family.members(pid, mark, older) if _works_in(p, pid, folder.resolve())]
+
+    left: list[psutil.Process] = []
+    signs, since = None, time.monotonic()
+    for pause in _pauses(max(deadline, time.monotonic() + _POLL_SECONDS)):
+        # Twice, since a process may hand over to its child while the list is being read.
+        if not (left := list(filter(family.is_alive, left)) or at_work() or at_work()):
+            return True
+        if time.monotonic() - since > IDLE_SECONDS / 2:
+            if signs == (signs := _signs_of_life(at_work(), folder)):
+                names = ", ".join(sorted({process.name() for process in left}))
+                message = (
+                    f"the program returned and left {names} running, which then did nothing for "
+                    "minutes. If that is no part of the analysis, set wait to false"
+                )
+                raise coded("left-running", SolverError(message))
+            since = time.monotonic()
+        time.sleep(pause)
+    return False
+
+
+def _works_in(process: psutil.Process, session: int, folder: Path) -> bool:
+    """False for a daemon, such as a licence server, that has let go of the run."""
+    with suppress(psutil.Error, OSError):
+        if family.in_session(process, session):
+            return True
+        places = [process.cwd(), *(file.path for file in process.open_files())]
+        return any(Path(place).is_relative_to(folder) for place in places)
+    return False
+
+
+def _signs_of_life(processes: list[psutil.Process], folder: Path) -> object:
+    """What changes while an analysis goes on: its processes, their CPU seconds, or its files."""
+    with suppress(psutil.Error, OSError):
+        seconds = {process.pid: round(sum(process.cpu_times()[:4])) for process in processes}
+        return seconds, {path: path.lstat().st_mtime_ns for path in folder.rglob("*")}
+    return object()
 
 
 @contextmanager
-def _guard() -> Iterator[Callable[[int], object]]:
+def _guard(mark: str) -> Iterator[Callable[[int], object]]:
     """A sleeper that ends the solver if this process is killed, which closes the sleeper's pipe.
 
     Otherwise the solver would hold its licence and its cores for a result that nobody reads.
     """
     if not os.path.exists("/bin/sh"):
-        yield lambda group: None
+        yield lambda pid: None
         return
-    script = 'read group || exit; read end; kill -s KILL -- "-$group"'
+    script = 'read pid || exit; read end; "$0" -P "$1" "$pid" "$2" || kill -s KILL -- "-$pid"'
     with subprocess.Popen(
-        ["/bin/sh", "-c", script],
+        ["/bin/sh", "-c", script, sys.executable, family.__file__, mark],
+        env={**os.environ, "PYTHONPATH": str(Path(psutil.__file__).parents[1])},
         stdin=subprocess.PIPE,
         stdout=subprocess.DEVNULL,
         stderr=subprocess.DEVNULL,
@@ -99,6 +153,6 @@ def _guard() -> Iterator[Callable[[int], object]]:
         **DETACHED,
     ) as sleeper:
         try:
-            yield lambda group: sleeper.stdin and sleeper.stdin.write(b"%d\n" % group)
+            yield lambda pid: sleeper.stdin and sleeper.stdin.write(b"%d\n" % pid)
         finally:
             sleeper.kill()

@@ -5,7 +5,7 @@ import re
 from collections.abc import Iterator
 
 from bayesrel.solvers.errors import ReadError
-from bayesrel.solvers.text import number, stands_for_number
+from bayesrel.text.numbers import number, stands_for_number
 
 # Fixed-width fields touch when a minus sign or an overflow takes up the space between them.
 _GAP = re.compile(r"\s+|(?<=\d)(?=-\d*\.\d)|(?<=\d)(?=\*)")

@@ -14,7 +14,7 @@ from bayesrel.solvers.folders import LOG
 from bayesrel.studyfile.functions import load_callable
 from bayesrel.studyfile.margins import Margin
 from bayesrel.studyfile.section import Section
-from bayesrel.studyfile.text import missing
+from bayesrel.text.files import missing
 
 KEYS = (
     *("command", "templates", "files", "read"),

@@ -4,7 +4,7 @@ from pathlib import Path
 
 from bayesrel.studyfile.section import Section
 from bayesrel.studyfile.syntax import parse
-from bayesrel.studyfile.text import read_text
+from bayesrel.text.files import read_text
 
 MOST_MEGABYTES = 5
 

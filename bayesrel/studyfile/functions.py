@@ -17,7 +17,8 @@ from typing import Any
 
 from bayesrel.core.checks import shown
 from bayesrel.studyfile.section import Section
-from bayesrel.studyfile.text import nearest, read_text
+from bayesrel.text.files import read_text
+from bayesrel.text.names import nearest
 
 REFERENCE = re.compile(r"\s*(\S.*?)\s*:\s*([^\W\d][\w.]*)\s*")
 

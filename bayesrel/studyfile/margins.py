@@ -6,9 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from bayesrel.solvers.command import Command, Solved, named_outputs
+from bayesrel.core.codes import coded
+from bayesrel.problem.conditions import Condition
+from bayesrel.problem.limit_state import Deck, Evaluated, LimitState
+from bayesrel.solvers.command import Command
 from bayesrel.solvers.errors import NotRunError, SolverError
-from bayesrel.studyfile.expression import Expression
+from bayesrel.text.expression import Expression
 
 Margin = Expression | dict[str, Expression]
 
@@ -44,42 +47,51 @@ class Formula:
         return self.text
 
 
-class Computed(Command):
-    """A margin over the dict of outputs that a Python function returns.
+class Computed(LimitState, Command):  # type: ignore[misc]
+    """A margin over the dict of outputs that a Python function returns."""
 
-    As for any `Command`, the store keeps the outputs, so that a new margin needs no new runs.
-    """
+    def __init__(
+        self,
+        function: Callable[..., Any],
+        margin: Margin,
+        by_name: bool,
+        conditions: tuple[Condition, ...] = (),
+    ) -> None:
+        Command.__init__(self, ["python"], read=function, margin=margin)
+        self.function, self.margin, self.conditions = function, margin, conditions
+        self.deck = Deck(arguments=("python",), read=function, conditions=conditions)
+        self._by_name, self._needed = by_name, names_in(margin)
 
-    def __init__(self, function: Callable[..., Any], margin: Margin, by_name: bool) -> None:
-        super().__init__(["python"], read=function, margin=margin)
-        self.function, self._by_name, self._needed = function, by_name, names_in(margin)
-
-    def run(self, inputs: Mapping[str, float]) -> Solved:
+    def evaluate(self, inputs: Mapping[str, float]) -> Evaluated:
         x = np.array(list(inputs.values()))
-        outputs = named_outputs(self.function(**inputs) if self._by_name else self.function(x))
-        if absent := sorted(self._needed - {*inputs, *outputs}):
-            raise SolverError(f"{self!r} returned {list(outputs)}, without {absent[0]!r}")
-        return Solved(self._margin_from({**inputs, **outputs}), outputs, None)
+        outputs = self.function(**inputs) if self._by_name else self.function(x)
+        if isinstance(outputs, Mapping):
+            if absent := sorted(self._needed - {*inputs, *outputs}):
+                message = f"{self!r} returned {list(outputs)}, without {absent[0]!r}"
+                raise coded("no-output", SolverError(message))
+            if breach := self.breach(inputs, outputs):
+                raise coded("condition", SolverError(breach))
+        return self.evaluated(inputs, outputs)
 
     def __repr__(self) -> str:
         return str(getattr(self.function, "__name__", self.function))
 
 
-class Elsewhere(Command):
+class Elsewhere(LimitState, Command):  # type: ignore[misc]
     """The model of a study whose runs are all made elsewhere, through ask and tell."""
 
-    def __init__(self, margin: Margin | None) -> None:
-        super().__init__(["elsewhere"], read=_never, margin=margin)
+    runs_here = False
 
-    def run(self, inputs: Mapping[str, float]) -> Solved:
-        return _never()
+    def __init__(self, margin: Margin | None) -> None:
+        Command.__init__(self, ["elsewhere"], read=print, margin=margin)
+        self.margin, self.deck = margin, Deck(arguments=("elsewhere",))
+
+    def evaluate(self, inputs: Mapping[str, float]) -> Evaluated:
+        message = (
+            "the study names no model to run. Add python, command or margin under [model], or "
+            "make the runs elsewhere with 'bayesrel ask' and 'bayesrel tell'"
+        )
+        raise coded("no-model", NotRunError(message))
 
     def __repr__(self) -> str:
         return "runs made elsewhere"
-
-
-def _never(*arguments: Any) -> Solved:
-    raise NotRunError(
-        "the study names no model to run. Add python, command or margin under [model], or make "
-        "the runs elsewhere with 'bayesrel ask' and 'bayesrel tell'"
-    )

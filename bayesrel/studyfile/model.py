@@ -6,16 +6,17 @@ from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
-from bayesrel.core.checks import flag, is_number, listed, number, shown
+from bayesrel.core.checks import flag, is_number, listed, number, shown, suggestion
+from bayesrel.core.codes import code_of
 from bayesrel.problem.calls import check_signature
 from bayesrel.problem.problem import Problem
 from bayesrel.studyfile import command
-from bayesrel.studyfile.expression import Expression, parse_expression
 from bayesrel.studyfile.functions import load_callable
 from bayesrel.studyfile.inputs import read_correlation, read_inputs
 from bayesrel.studyfile.margins import Computed, Elsewhere, Formula, Margin
 from bayesrel.studyfile.section import Section
-from bayesrel.studyfile.text import name_among, nearest
+from bayesrel.text.expression import Expression, parse_expression
+from bayesrel.text.names import name_among, nearest
 
 _COMMON = ("outputs", "margin", "threshold", "fails", "system")
 _PYTHON = ("python", "vectorized")
@@ -72,7 +73,7 @@ def read_model(study: Section) -> Model:
     elif "command" in model:
         g = command.read_command(model, margin)
         with model.blame("templates" if "templates" in model else "command"):
-            g._check_inputs(names)
+            check_signature(g, names, len(random))
     elif margin is not None and not outputs:
         given = model.get("margin")
         text = given if isinstance(given, str) else "; ".join(map(": ".join, given.items()))
@@ -140,7 +141,8 @@ def _margin(model: Section, inputs: Sequence[str], outputs: Sequence[str]) -> Ma
             try:
                 return parse_expression(text, [*inputs, *outputs])
             except ValueError as error:
-                unlisted = "neither" in str(error) and not outputs and "did you" not in str(error)
+                unknown = code_of(error) == "unknown-name" and not outputs
+                unlisted = unknown and not suggestion(vars(error)["word"], inputs)
                 hint = '. List the outputs too, as in outputs = ["stress"]' * unlisted
                 raise ValueError(f"{error}{hint}") from None
 

@@ -7,7 +7,9 @@ from pathlib import Path
 from typing import Any
 
 from bayesrel.core.checks import shown
-from bayesrel.studyfile.text import InputError, folded, missing, nearest
+from bayesrel.text.files import InputError, missing
+from bayesrel.text.names import folded, nearest
+from bayesrel.text.numbers import typed
 
 # Words from other programs that no spelling check would lead to ours.
 _OTHER_WORDS = {
@@ -46,8 +48,6 @@ _HOMES = {
     ),
     "run": ("method", "budget", "seed", "workers", "scheduler", "store", "on_error"),
 }
-# A comma is read as a decimal mark only where it cannot mark thousands.
-_NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+|\d+,(?!\d{3}$)\d+|0,\d+)([eE][+-]?\d+)?")
 
 
 class Section:
@@ -141,8 +141,8 @@ def unquoted(value: Any) -> Any:
     if not isinstance(value, str):
         return value
     word = folded(value).replace("\u2212", "-")
-    if _NUMBER.fullmatch(word):
-        return int(word) if word.lstrip("+-").isdigit() else float(word.replace(",", "."))
+    if (figure := typed(word)) is not None:
+        return int(word) if word.lstrip("+-").isdigit() else figure
     return {"true": True, "false": False}.get(word, value)
 
 

@@ -5,11 +5,10 @@ import tomllib
 from pathlib import Path
 from typing import Any
 
-from bayesrel.studyfile.text import InputError
+from bayesrel.text.files import InputError
+from bayesrel.text.numbers import is_ambiguous, typed
 
 _ASSIGNMENT = re.compile(r"""(\s*[^=#\[]+=\s*)((?:"[^"]*"|'[^']*'|[^#])*?)\s*;?\s*(#.*)?""")
-_NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)([eE][+-]?\d+)?")
-_THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2},\d{3}")
 _TYPOGRAPHY = str.maketrans("\u00a0\u202f\u3000\u2212\u2013“”„‘’", '   --"""\'\'')
 _LONGEST_MENDED = 1000
 
@@ -45,8 +44,8 @@ def _mended(line: str) -> str:
     attempts = [plain]
     if match := _ASSIGNMENT.fullmatch(plain):
         key, value = match[1], match[2]
-        if _NUMBER.fullmatch(value) and not _THOUSANDS.fullmatch(value):
-            attempts.append(key + repr(float(value.replace(",", "."))))
+        if (figure := typed(value)) is not None:
+            attempts.append(key + repr(figure))
         elif value.lower() in ("true", "false"):
             attempts.append(key + value.lower())
         elif value.isidentifier():
@@ -65,7 +64,7 @@ def _explained(error: str, lines: list[str], path: Path) -> str:
     line, reason = lines[int(place[1]) - 1].strip()[:200], error[: place.start()]
     match = _ASSIGNMENT.fullmatch(line)
     value = match[2] if match else ""
-    if _THOUSANDS.fullmatch(value):
+    if is_ambiguous(value):
         reason = (
             f"the comma may mark decimals or thousands; write {value.replace(',', '.')} "
             f"or {value.replace(',', '')}"

@@ -66,8 +66,11 @@ def test_both_modes_of_the_mast_are_found_in_a_few_dozen_solves():
 def test_the_default_format_keeps_the_exponent(cube):
     force = 1.234567890123457e-05
     assert cube()(force=force) == pytest.approx(4 * force, rel=1e-6)
-    cut_short = cube(CUBE.replace("{{force}}", "{{force:.15e}}"))(force=force)
-    assert cut_short == pytest.approx(4e5 * force, rel=1e-6)
+    assert cube(CUBE.replace("{{force}}", f"{force:.15e}"))() == pytest.approx(
+        4e5 * force, rel=1e-6
+    )
+    with pytest.raises(SolverError, match="longer than the 20 characters"):
+        cube(CUBE.replace("{{force}}", "{{force:.15e}}"))(force=force)
 
 
 def test_a_load_of_nan_is_a_failed_run(cube):

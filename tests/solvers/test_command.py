@@ -93,13 +93,13 @@ def test_a_mesher_and_a_solver_share_a_folder_and_its_support_files(command, hom
 @given(st.floats(1e-30, 1e30), st.sampled_from([-1, 1]))
 def test_a_width_alone_gives_the_digits_that_fit(width, size, sign):
     template = Template(f"{{{{x:{width}}}}}|{{{{x}}}}", "deck")
-    written = as_written(template.fields, {"x": sign * size})
+    written = as_written(template.placeholders("x"), {"x": sign * size})
     field, other = template.filled(written).split("|")
     assert len(field) == width
     assert "." in field
     assert float(field) == float(other) == written["x"]
     assert written["x"] == pytest.approx(sign * size, rel=10.0 ** (7 - width))
-    assert as_written(template.fields, written) == written
+    assert as_written(template.placeholders("x"), written) == written
 
 
 def test_the_store_holds_values_as_written_and_overflows_are_not_run(command, home):

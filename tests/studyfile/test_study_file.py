@@ -11,7 +11,7 @@ from scipy import stats
 import bayesrel as br
 from bayesrel.methods.registry import METHODS, options_class
 from bayesrel.studyfile.study import StudyFile
-from bayesrel.studyfile.text import InputError
+from bayesrel.text.files import InputError
 
 CLEAN = """\
 # Träger

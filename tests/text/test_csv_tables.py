@@ -5,8 +5,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from bayesrel.studyfile.tables import csv_text, escaped, read_table, unescaped
-from bayesrel.studyfile.text import InputError
+from bayesrel.text.files import InputError
+from bayesrel.text.tables import csv_text, escaped, read_column, read_table, unescaped
 
 CLEAN = "id,Länge,g\n1,1200.5,-0.25\n2,3.125,1e-3\n"
 EXPECTED = {"Länge": [1200.5, 3.125], "g": [-0.25, 0.001]}
@@ -92,3 +92,41 @@ def test_text_is_never_a_formula_and_comes_back(text):
     assert not cell.lstrip().startswith(tuple("=+-@"))
     assert number == "-1.5"
     assert unescaped(escaped(text)) == text
+
+
+@pytest.mark.parametrize(
+    ("text", "column"),
+    [
+        ("355.5\n362\n349.25\n", None),
+        ("355,5\n362\n349,25", None),
+        ("355,5\n362,0\n349,25", None),
+        ("fy\n355,5\n362,0\n349,25", "fy"),
+        ("Yield strength, batch 7\n\nfy [MPa]\n355.5\n\n362\n349.25\n", "FY"),
+        ("yield strength\n355.5\n362\n349.25\n", "yield strength"),
+        ("specimen,fy\nA,355.5\nB,362\nC,\nD,349.25\n", None),
+        (",fy\n0,355.5\n1,362\n2,349.25\n", None),
+        ("Tests\nno;fy\n;MPa\n1;355,5\n2;362\n3;349,25\n", "fy"),
+        ("1\t355.5\n2\t362\n3\t349.25\n", 1),
+        ("1  355.5\n2  362\n3  349.25\n", -1),
+    ],
+)
+def test_one_column_of_measurements(tmp_path, text, column):
+    (path := tmp_path / "tests.csv").write_text(text)
+    assert read_column(path, column).tolist() == [355.5, 362, 349.25]
+
+
+@pytest.mark.parametrize(
+    ("text", "column", "message"),
+    [
+        ("no,fy\n1,355\n2,362\n", None, "several columns of numbers, 'no', 'fy'"),
+        ("no,fy\n1,355\n2,362\n", "fu", "no column 'fu'; the columns are 'no', 'fy'"),
+        ("fy\n355\n>400\n362\n", None, "line 3.*'>400' is not a number"),
+        ("fy\n1,250\n1,300\n", None, "decimals or thousands"),
+        ("fy\n355\n362\n", 1, "count from 0"),
+        ("fy\nhigh\n", None, "no column of numbers"),
+    ],
+)
+def test_a_doubtful_column_is_refused(tmp_path, text, column, message):
+    (path := tmp_path / "tests.csv").write_text(text)
+    with pytest.raises(InputError, match=message):
+        read_column(path, column)

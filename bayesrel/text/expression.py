@@ -10,12 +10,13 @@ from typing import Any
 
 import numpy as np
 
-from bayesrel.studyfile.text import folded, name_among, nearest
+from bayesrel.core.codes import coded
+from bayesrel.text.names import folded, name_among, nearest
 
 LONGEST = 20_000
 _OPERATORS = {ast.Add: "+", ast.Sub: "-", ast.Mult: "*", ast.Div: "/", ast.Pow: "^"}
 _OF_TWO = {"+": np.add, "-": np.subtract, "*": np.multiply, "/": np.divide, "^": np.power}
-# NumPy's minimum and maximum pass a NaN on, where Python's would hide a failed run.
+# NumPy's minimum and maximum pass a NaN on, where Python's would hide a crash.
 _OF_SEVERAL = {"min": np.minimum, "max": np.maximum, "hypot": np.hypot}
 _OF_ONE = {
     "abs": np.abs,
@@ -62,8 +63,17 @@ class Expression:
                     stack[-count:] = [_applied(operation, stack[-count:])]
                 else:
                     value = values[step] if isinstance(step, str) else step
-                    stack.append(np.asarray(value, dtype=float))
-        return stack[0] if np.ndim(stack[0]) else float(stack[0])
+                    # Subclasses are kept: they carry labels, or the column behind an extreme.
+                    stack.append(value if isinstance(value, float) else np.asanyarray(value, float))
+        value = stack[0]
+        return (
+            float(value) if isinstance(value, np.generic | np.ndarray) and not value.ndim else value
+        )
+
+
+def words_in(text: str) -> list[str]:
+    """The names of values and of functions, in any text."""
+    return _WORD.findall(text)
 
 
 def parse_expression(text: str, names: Iterable[str]) -> Expression:
@@ -93,7 +103,7 @@ def parse_expression(text: str, names: Iterable[str]) -> Expression:
     except (SyntaxError, OverflowError):
         raise ValueError(
             f"cannot read {text[:200]!r}: an expression holds names, numbers, + - * / ^, brackets "
-            "and functions such as min and sqrt, and gives a margin such as strength - stress"
+            "and functions such as min and sqrt, as in strength - abs(stress)"
         ) from None
 
 
@@ -126,7 +136,8 @@ def _value(word: str, names: list[str]) -> str | float:
         return name
     if folded(word) == "pi":
         return math.pi
-    raise ValueError(f"{word!r} is neither an input nor an output{nearest(word, names)}")
+    message = f"{word!r} is neither an input nor an output{nearest(word, names)}"
+    raise coded("unknown-name", ValueError(message), word=word)
 
 
 def _function(word: str, count: int) -> str:

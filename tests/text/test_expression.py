@@ -6,7 +6,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from bayesrel.studyfile.expression import parse_expression
+from bayesrel.text.expression import parse_expression
 
 VALUES = {"a": 3.0, "b": -2.0, "yield": 400.0, "E": 10.0, "µ": 0.5, "x1": 1.0, "x12": 12.0}
 

@@ -1,0 +1,35 @@
+"""Names as people type them."""
+
+import difflib
+import unicodedata
+from collections.abc import Iterable
+
+from bayesrel.core.checks import listed, suggestion
+
+
+def folded(word: str) -> str:
+    """A word without its letter case, its padding and its typographic forms."""
+    return unicodedata.normalize("NFKC", word).strip().casefold()
+
+
+def name_among(word: str, names: Iterable[str]) -> str | None:
+    """The one name that the word spells, in its own letter case if not exactly.
+
+    Single letters keep their case: e and E are different quantities to an engineer.
+    """
+    plain = unicodedata.normalize("NFKC", word)
+    names = list(names)
+    if word in names:
+        return word
+    same = [name for name in names if unicodedata.normalize("NFKC", name) == plain]
+    if not same and len(word) > 1:
+        same = [name for name in names if folded(name) == folded(word)]
+    return same[0] if len(same) == 1 else None
+
+
+def nearest(word: str, choices: Iterable[str]) -> str:
+    """A clause with the nearest of the choices or, if none is near, with all of them."""
+    choices = list(choices)
+    if difflib.get_close_matches(word.lower(), [choice.lower() for choice in choices]):
+        return suggestion(word, choices)
+    return f"; the choices are {listed(choices, most=24)}" if choices else ""
