@@ -85,7 +85,8 @@ class _Reader(Reader):
 
 
 def _plain(find: Any, path: Any, *options: Any) -> Found:
-    return Found(np.array(find(decoded(path.read_bytes()), *options)))
+    found = find(decoded(path.read_bytes()), *options)
+    return found if isinstance(found, Found) else Found(np.array(found))
 
 
 def _matches(text: str, pattern: str) -> list[float]:

@@ -4,7 +4,10 @@ import csv
 import re
 from collections.abc import Iterator
 
+import numpy as np
+
 from bayesrel.solvers.errors import ReadError
+from bayesrel.solvers.reading import Found
 from bayesrel.text.numbers import number, stands_for_number
 
 # Fixed-width fields touch when a minus sign or an overflow takes up the space between them.
@@ -17,7 +20,7 @@ Row = tuple[list[str], int, str]  # the cells, the position of the column, and t
 
 def column_of(
     text: str, column: int | str, row: int | str | None, after: str | None, delimiter: str | None
-) -> list[float]:
+) -> Found:
     """The column's numbers, in all rows or in the one asked for."""
     if after is not None:
         if after not in text:
@@ -34,7 +37,8 @@ def column_of(
         rows = [rows[row]] if -len(rows) <= row < len(rows) else []
     if not rows:
         raise ReadError(f"there is no {'' if row is None else f'row {row!r} in '}column {column!r}")
-    return [_value(*found) for found in rows]
+    labels = np.array([found[0][0] for found in rows])
+    return Found(np.array([_value(*found) for found in rows]), labels.__getitem__)
 
 
 def _under_header(lines: list[str], name: str, given: str | None, one: bool) -> Iterator[Row]:

@@ -15,10 +15,11 @@ from bayesrel.studyfile.functions import load_callable
 from bayesrel.studyfile.margins import Margin
 from bayesrel.studyfile.section import Section
 from bayesrel.text.files import missing
+from bayesrel.text.names import folded
 
 KEYS = (
     *("command", "templates", "files", "read"),
-    *("timeout", "retries", "error_text", "keep", "folder", "env"),
+    *("timeout", "retries", "error_text", "keep", "folder", "env", "exit_codes", "wait"),
 )
 # The key that chooses a reader, and the others that go with it.
 _READERS = {
@@ -30,7 +31,7 @@ _READERS = {
 _SCRIPTS = (".py", ".sh", ".bat", ".ps1", ".m", ".r", ".jl", ".js", ".pl", ".tcl")
 
 
-def read_command(model: Section, margin: Margin | None) -> Command:
+def read_command(model: Section, margin: Margin | None, require: Any) -> Command:
     if "read" in model:
         if isinstance(model.get("outputs"), dict):
             raise model.error("give either read or [model.outputs.NAME] tables, not both", "read")
@@ -45,8 +46,8 @@ def read_command(model: Section, margin: Margin | None) -> Command:
             "outputs",
         )
     templates, files = _paths(model, "templates"), _paths(model, "files")
-    options = {key: model.scalar(key) for key in ("timeout", "retries") if key in model}
-    options |= {key: model.get(key) for key in ("error_text", "env") if key in model}
+    options = {key: model.scalar(key) for key in ("timeout", "retries", "wait") if key in model}
+    options |= {key: model.get(key) for key in ("error_text", "env", "exit_codes") if key in model}
     if "folder" in model:
         options["folder"] = model.located(model.text("folder")).absolute()
     options["keep"] = model.word("keep", ("all", "failed", "none"), "failed")
@@ -62,8 +63,16 @@ def read_command(model: Section, margin: Margin | None) -> Command:
             files=files,
             read=read,
             margin=margin,
+            require=require,
             **options,
         )
+
+
+def array_outputs(model: Section) -> set[str]:
+    if not isinstance(model.get("outputs"), dict):
+        return set()
+    outputs = model.table("outputs")
+    return {n for n in outputs.values if folded(str(outputs.table(n).get("pick"))) == "all"}
 
 
 def check_programs(model: Section) -> None:

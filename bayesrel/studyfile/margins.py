@@ -1,8 +1,10 @@
 """Models that are made of margin expressions, alone or over outputs that no command gives."""
 
-from collections.abc import Callable, Mapping
+import inspect
+from collections.abc import Callable, Iterable, Mapping
+from contextlib import suppress
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -11,7 +13,7 @@ from bayesrel.problem.conditions import Condition
 from bayesrel.problem.limit_state import Deck, Evaluated, LimitState
 from bayesrel.solvers.command import Command
 from bayesrel.solvers.errors import NotRunError, SolverError
-from bayesrel.text.expression import Expression
+from bayesrel.text.expression import Expression, words_in
 
 Margin = Expression | dict[str, Expression]
 
@@ -33,6 +35,7 @@ class Formula:
 
     margin: Margin
     text: str = field(compare=False)
+    is_formula: ClassVar[bool] = True  # so cheap that a store works it out again
 
     def __call__(self, x: Any = None, /, **columns: Any) -> Any:
         if x is not None:
@@ -61,10 +64,26 @@ class Computed(LimitState, Command):  # type: ignore[misc]
         self.function, self.margin, self.conditions = function, margin, conditions
         self.deck = Deck(arguments=("python",), read=function, conditions=conditions)
         self._by_name, self._needed = by_name, names_in(margin)
+        self._margins_own: set[str] = set()  # names that the function need not take
+        with suppress(TypeError, ValueError):  # compiled functions may not tell
+            parameters = inspect.signature(function).parameters
+            if by_name and all(p.kind != p.VAR_KEYWORD for p in parameters.values()):
+                self._margins_own = self._needed - parameters.keys()
+
+    def solver_inputs(self, names: Iterable[str]) -> tuple[str, ...]:
+        names = tuple(names)
+        tested = {name for c in self.conditions for name in words_in(str(c.test))}
+        return tuple(name for name in names if name not in self._margins_own - tested)
+
+    def arguments(self, names: Iterable[str]) -> list[str]:
+        """Those of the names that the function is given."""
+        return [name for name in names if name not in self._margins_own]
 
     def evaluate(self, inputs: Mapping[str, float]) -> Evaluated:
-        x = np.array(list(inputs.values()))
-        outputs = self.function(**inputs) if self._by_name else self.function(x)
+        if self._by_name:
+            outputs = self.function(**{name: inputs[name] for name in self.arguments(inputs)})
+        else:
+            outputs = self.function(np.array(list(inputs.values())))
         if isinstance(outputs, Mapping):
             if absent := sorted(self._needed - {*inputs, *outputs}):
                 message = f"{self!r} returned {list(outputs)}, without {absent[0]!r}"

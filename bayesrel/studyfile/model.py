@@ -9,16 +9,18 @@ from typing import Any
 from bayesrel.core.checks import flag, is_number, listed, number, shown, suggestion
 from bayesrel.core.codes import code_of
 from bayesrel.problem.calls import check_signature
+from bayesrel.problem.conditions import conditions
 from bayesrel.problem.problem import Problem
+from bayesrel.problem.returns import WHOLE
 from bayesrel.studyfile import command
 from bayesrel.studyfile.functions import load_callable
 from bayesrel.studyfile.inputs import read_correlation, read_inputs
-from bayesrel.studyfile.margins import Computed, Elsewhere, Formula, Margin
+from bayesrel.studyfile.margins import Computed, Elsewhere, Formula, Margin, names_in
 from bayesrel.studyfile.section import Section
 from bayesrel.text.expression import Expression, parse_expression
 from bayesrel.text.names import name_among, nearest
 
-_COMMON = ("outputs", "margin", "threshold", "fails", "system")
+_COMMON = ("outputs", "margin", "threshold", "fails", "system", "require")
 _PYTHON = ("python", "vectorized")
 
 
@@ -60,18 +62,24 @@ def read_model(study: Section) -> Model:
         vectorized = flag("vectorized", model.scalar("vectorized", False))
         threshold = number("threshold", model.scalar("threshold", 0.0))
 
+    if "margin" in model and isinstance(margin, Expression) and _system(model, margin):
+        margin = {WHOLE: margin}  # one component, however short its array
+    required = _required(model, [*names, *outputs])
+
     g: Any = function
     if function is not None:
-        with model.blame("python"):
-            check_signature(function, names if isinstance(inputs, dict) else None, len(random))
+        by_name, passed = isinstance(inputs, dict), names
         if "margin" not in model:  # `outputs` then only names the columns that are told
             margin = margin if isinstance(margin, dict) else None
         elif vectorized:
             raise model.error("a vectorized function must return its margins itself", "margin")
         elif margin is not None:
-            g = Computed(function, margin, isinstance(inputs, dict))
+            g = Computed(function, margin, by_name, conditions(required))
+            passed = g.arguments(names)
+        with model.blame("python"):
+            check_signature(function, passed if by_name else None, len(random))
     elif "command" in model:
-        g = command.read_command(model, margin)
+        g = command.read_command(model, margin, required)
         with model.blame("templates" if "templates" in model else "command"):
             check_signature(g, names, len(random))
     elif margin is not None and not outputs:
@@ -157,7 +165,26 @@ def _margin(model: Section, inputs: Sequence[str], outputs: Sequence[str]) -> Ma
     return {name: parsed(margins, name) for name in margins.values}
 
 
+def _required(model: Section, names: Sequence[str]) -> Any:
+    if "require" not in model:
+        return ()
+    if "command" not in model and not ("python" in model and "margin" in model):
+        raise model.error("applies only to the outputs of a command or of a function", "require")
+    with model.blame("require"):
+        for condition in conditions(model.get("require")):
+            condition.uses(names)
+    return model.get("require")
+
+
 def _system(model: Section, margin: Margin | None) -> Any:
+    arrays = sorted(command.array_outputs(model) & names_in(margin))
+    series = "system" in model and str(model.get("system")).strip().lower() == "series"
+    if arrays and not series:
+        raise model.error(
+            f'must be "series", since pick = "all" makes {listed(arrays)} an array of which any '
+            "entry may fail",
+            "system",
+        )
     if "system" not in model:
         if isinstance(margin, dict):
             raise model.error(
@@ -166,12 +193,14 @@ def _system(model: Section, margin: Margin | None) -> Any:
                 "system",
             )
         return None
-    if isinstance(margin, Expression):
+    if isinstance(margin, Expression) and not arrays and not (series and "python" in model):
         raise model.error("a system needs its margins by name, in a table [model.margin]", "system")
     cuts = model.get("system")
     if isinstance(cuts, str):
         return model.word("system", ("series", "parallel"))
-    if margin is None or not (isinstance(cuts, list) and all(isinstance(c, list) for c in cuts)):
+    if not isinstance(margin, dict) or not (
+        isinstance(cuts, list) and all(isinstance(c, list) for c in cuts)
+    ):
         return cuts
     names = list(margin)
 

@@ -215,7 +215,6 @@ def test_named_outputs_are_stored_and_serve_a_new_margin(command, home):
     assert len(list((home / "all runs").iterdir())) == 5
     for row in read_evaluations(home / "runs.db"):
         assert row.outputs == {"stress": row.inputs["x"], "mass": 7}
-        assert row.values == {"g": 50 - row.inputs["x"]}
         assert Path(row.folder).is_dir()
     with pytest.raises(StoreError, match="margin has changed.*strain"):
         run(lambda v: v["strain"])
