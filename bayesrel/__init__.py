@@ -16,8 +16,12 @@ if _typing.TYPE_CHECKING:
     from bayesrel.decisions.comparison import compare
     from bayesrel.driver.driver import estimate
     from bayesrel.driver.study import Study
+    from bayesrel.inputs.conditional import given
+    from bayesrel.inputs.copulas import copula
     from bayesrel.inputs.discrete import discrete
     from bayesrel.inputs.distributions import gamma, gumbel, lognormal, normal, uniform, weibull
+    from bayesrel.inputs.fitting import fit
+    from bayesrel.inputs.maximum import maximum
     from bayesrel.methods.bayesian.bss import BSS
     from bayesrel.methods.bayesian.nbss import NichingBSS
     from bayesrel.methods.importance.ice import ICE
@@ -36,9 +40,9 @@ if _typing.TYPE_CHECKING:
 
 __all__ = [
     "BSS", "DSS", "ICE", "NIS", "SIS", "BSuS", "Command", "MonteCarlo", "NSuS", "NichingBSS",
-    "Problem", "Result", "SolverError", "StoreError", "Study", "SuS", "compare", "discrete",
-    "estimate", "gamma", "gumbel", "lognormal", "normal", "plots", "problems", "readers",
-    "uniform", "weibull",
+    "Problem", "Result", "SolverError", "StoreError", "Study", "SuS", "compare", "copula",
+    "discrete", "estimate", "fit", "gamma", "given", "gumbel", "lognormal", "maximum", "normal",
+    "plots", "problems", "readers", "uniform", "weibull",
 ]  # fmt: skip
 
 _HOMES = {
@@ -46,6 +50,10 @@ _HOMES = {
     **dict.fromkeys(
         ("normal", "lognormal", "gumbel", "weibull", "gamma", "uniform"), "inputs.distributions"
     ),
+    "copula": "inputs.copulas",
+    "fit": "inputs.fitting",
+    "given": "inputs.conditional",
+    "maximum": "inputs.maximum",
     "discrete": "inputs.discrete",
     "estimate": "driver.driver",
     "Study": "driver.study",

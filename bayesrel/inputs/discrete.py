@@ -11,7 +11,7 @@ from scipy.special import ndtri
 
 from bayesrel.core.arrays import Floats, Ints
 from bayesrel.core.checks import number, shown, whole
-from bayesrel.inputs.scipy_laws import parameters
+from bayesrel.inputs.scipy_laws import family_name, parameters
 
 MOST_STATES = 100_000
 # Of a law with more states than `_FEW`, tails lighter than this join the outermost state kept.
@@ -51,16 +51,17 @@ def _numbers(name: str, each: str, given: Any) -> Floats:
 
 
 class Discrete:
-    """Rising `values` (s,), their `probabilities` (s,), and `scores` (s,) at their medians."""
+    """Rising `values` (s,), their `probabilities` (s,), and the `scores` (s,) of their medians.
 
-    closed_form = None
+    The `steps` (s - 1,) are the scores at which one state gives way to the next.
+    """
+
+    closed_form, slow = None, False
 
     def __init__(self, name: str, distribution: Any) -> None:
         self.distribution = distribution
-        family = getattr(distribution, "dist", None)
-        self.family = str(family.name) if family else type(distribution).__name__
-        if hasattr(family, "xk"):
-            self.family = "discrete"
+        is_list = hasattr(getattr(distribution, "dist", None), "xk")
+        self.family = "discrete" if is_list else family_name(distribution)
         self.values, self.probabilities = values, p = _states(name, distribution)
         if len(values) < 2:
             raise ValueError(
@@ -71,11 +72,11 @@ class Discrete:
         self.moments = mean, math.sqrt(p @ (values - mean) ** 2)
         # Summed from the nearer end, so that a rare state keeps its digits.
         up_to, down_to = np.cumsum(p), np.cumsum(p[::-1])[::-1]
-        self._steps = _score(up_to[:-1], down_to[1:])
+        self.steps = _score(up_to[:-1], down_to[1:])
         self.scores = _score(up_to - p / 2, down_to - p / 2)
 
     def state(self, z: Floats) -> Ints:
-        return np.searchsorted(self._steps, z)
+        return np.searchsorted(self.steps, z)
 
     def to_physical(self, z: Floats) -> Floats:
         return self.values[self.state(z)]

@@ -1,55 +1,116 @@
-"""SciPy distributions from what an engineer has: a mean and a scatter, or two bounds."""
+"""SciPy distributions from what an engineer has: a mean or a fractile, and a scatter.
 
+Inside `given`, any parameter may be a column (n,).
+"""
+
+import inspect
 import math
-from typing import Any
+from collections.abc import Callable
+from functools import wraps
+from typing import Any, ParamSpec
 
 import numpy as np
-from scipy import optimize, special, stats
+from scipy import special, stats
 
-from bayesrel.core.checks import number
+from bayesrel.core.checks import listed, number, shown
+from bayesrel.inputs.closed_forms import CLOSED_FORMS
+from bayesrel.inputs.families import FAMILIES, POSITIVE, between, parameter, sharing_families
+from bayesrel.inputs.scipy_laws import parameters
+
+Fractile = tuple[float, float] | None
+P = ParamSpec("P")
 
 
-def normal(mean: float, sd: float | None = None, *, cov: float | None = None) -> Any:
-    """A normal variable with this mean, and this sd or coefficient of variation."""
-    return stats.norm(*_moments("normal", mean, sd, cov))
+def _beside(scipy_name: str) -> Callable[[Callable[P, Any]], Callable[P, Any]]:
+    """Point those who bring a family's own parameters, such as loc and scale, to SciPy."""
+
+    def decorate(constructor: Callable[P, Any]) -> Callable[P, Any]:
+        keys = inspect.signature(constructor).parameters
+
+        @wraps(constructor)
+        def checked(*args: P.args, **kwargs: P.kwargs) -> Any:
+            if unknown := [key for key in kwargs if key not in keys]:
+                shapes = getattr(stats, scipy_name).shapes
+                raise TypeError(
+                    f"{constructor.__name__} takes {listed(keys)}, not {listed(unknown)}; for the "
+                    f"family's own parameters, write scipy.stats.{scipy_name}"
+                    f"({f'{shapes}=..., ' * bool(shapes)}loc=..., scale=...)"
+                )
+            return constructor(*args, **kwargs)
+
+        return checked
+
+    return decorate
 
 
-def lognormal(mean: float, sd: float | None = None, *, cov: float | None = None) -> Any:
+@_beside("norm")
+def normal(
+    mean: float | None = None,
+    sd: float | None = None,
+    *,
+    cov: float | None = None,
+    fractile: Fractile = None,
+) -> Any:
+    """A normal variable with this mean, and this sd or coefficient of variation.
+
+    Here and in the other constructors, `fractile=(0.05, 355)` may stand in place of the mean:
+    the variable is then below 355 with a probability of 5%.
+    """
+    return _made("normal", mean, sd, cov, fractile)
+
+
+@_beside("lognorm")
+def lognormal(
+    mean: float | None = None,
+    sd: float | None = None,
+    *,
+    cov: float | None = None,
+    fractile: Fractile = None,
+) -> Any:
     """A lognormal variable. The mean and sd are the variable's own, not its logarithm's."""
-    mean, sd = _moments("lognormal", mean, sd, cov, positive=True)
-    log_variance = math.log1p((sd / mean) ** 2)
-    return stats.lognorm(math.sqrt(log_variance), scale=mean * math.exp(-log_variance / 2))
+    return _made("lognormal", mean, sd, cov, fractile)
 
 
-def gumbel(mean: float, sd: float | None = None, *, cov: float | None = None) -> Any:
+@_beside("gumbel_r")
+def gumbel(
+    mean: float | None = None,
+    sd: float | None = None,
+    *,
+    cov: float | None = None,
+    fractile: Fractile = None,
+) -> Any:
     """The Gumbel distribution of maxima, with its long tail upwards, as for a yearly load."""
-    mean, sd = _moments("gumbel", mean, sd, cov)
-    scale = sd * math.sqrt(6) / math.pi
-    return stats.gumbel_r(mean - np.euler_gamma * scale, scale)
+    return _made("gumbel", mean, sd, cov, fractile)
 
 
-def weibull(mean: float, sd: float | None = None, *, cov: float | None = None) -> Any:
+@_beside("weibull_min")
+def weibull(
+    mean: float | None = None,
+    sd: float | None = None,
+    *,
+    cov: float | None = None,
+    fractile: Fractile = None,
+) -> Any:
     """The two-parameter Weibull distribution of minima, as for a brittle strength.
 
     Its shape k solves 1 + cov² = Γ(1 + 2/k) / Γ(1 + 1/k)².
     """
-    mean, sd = _moments("weibull", mean, sd, cov, positive=True)
-    cov = number("the cov (sd / mean) of a weibull", sd / mean, 1e-6, 1e3)
-
-    def mismatch(log_shape: float) -> float:
-        step = math.exp(-log_shape)
-        return special.gammaln(1 + 2 * step) - 2 * special.gammaln(1 + step) - math.log1p(cov**2)
-
-    shape = math.exp(optimize.brentq(mismatch, -4, 16, xtol=1e-14))
-    return stats.weibull_min(shape, scale=mean / math.gamma(1 + 1 / shape))
+    return _made("weibull", mean, sd, cov, fractile)
 
 
-def gamma(mean: float, sd: float | None = None, *, cov: float | None = None) -> Any:
+@_beside("gamma")
+def gamma(
+    mean: float | None = None,
+    sd: float | None = None,
+    *,
+    cov: float | None = None,
+    fractile: Fractile = None,
+) -> Any:
     """A gamma variable with this mean, and this sd or coefficient of variation."""
-    mean, sd = _moments("gamma", mean, sd, cov, positive=True)
-    return stats.gamma((mean / sd) ** 2, scale=sd * (sd / mean))
+    return _made("gamma", mean, sd, cov, fractile)
 
 
+@_beside("uniform")
 def uniform(
     low: float | None = None,
     high: float | None = None,
@@ -57,31 +118,75 @@ def uniform(
     mean: float | None = None,
     sd: float | None = None,
     cov: float | None = None,
+    fractile: Fractile = None,
 ) -> Any:
     """A uniform variable from `low` to `high`, or with this mean and sd or cov."""
-    if mean is not None and low is None and high is None:
-        mean, sd = _moments("uniform", mean, sd, cov)
-        low, high = mean - math.sqrt(3) * sd, mean + math.sqrt(3) * sd
-    elif low is None or high is None or any(given is not None for given in (mean, sd, cov)):
+    if (mean is not None or fractile is not None) and low is None and high is None:
+        return _made("uniform", mean, sd, cov, fractile)
+    if low is None or high is None or any(given is not None for given in (mean, sd, cov, fractile)):
         raise ValueError("a uniform takes either low and high, or mean with sd or cov")
-    low, high = number("low", low), number("high", high)
-    if low >= high:
-        raise ValueError(f"low ({low:g}) must be below high ({high:g})")
-    width = high - low
-    # Rounding must not carry the upper end past `high`.
-    return stats.uniform(low, width if low + width <= high else math.nextafter(width, 0))
+    return between(parameter("low", low), parameter("high", high))
 
 
-def _moments(
-    family: str, mean: float, sd: float | None, cov: float | None, positive: bool = False
-) -> tuple[float, float]:
-    mean = number(f"the mean of a {family}", mean, 0 if positive else -math.inf)
+def _made(family: str, mean: Any, sd: Any, cov: Any, fractile: Any) -> Any:
+    if mean is None and fractile is None:
+        raise TypeError(f"a {family} needs a mean, or a fractile such as (0.05, 355) in its place")
+    if mean is not None and fractile is not None:
+        raise ValueError(f"a {family} takes a mean or a fractile, not both")
+    if fractile is None:
+        mean = parameter(f"the mean of a {family}", mean, 0 if family in POSITIVE else -math.inf)
     if (sd is None) == (cov is None):
         raise ValueError(f"a {family} takes exactly one of sd and cov (which is sd / mean)")
-    if sd is not None:
-        if sd == 0:
-            raise ValueError("sd must be above 0; give a constant input as a plain number")
-        return mean, number("sd", sd, 0)
-    if mean == 0:
+    if sd is not None and np.ndim(sd) == 0 and sd == 0:
+        raise ValueError("sd must be above 0; give a constant input as a plain number")
+    sd, cov = (None if v is None else parameter(key, v, 0) for key, v in (("sd", sd), ("cov", cov)))
+    if fractile is not None:
+        mean = _mean_for(family, fractile, sd, cov)
+    if sd is None and np.any(mean == 0):
         raise ValueError("cov is sd / mean and has no meaning at a mean of 0; give sd")
-    return mean, number("cov", cov, 0) * abs(mean)
+    law = FAMILIES[family](mean, cov * abs(mean) if sd is None else sd)
+    law._keeps_cov = sd is None  # when a study varies its mean
+    return law
+
+
+def _mean_for(family: str, fractile: Any, sd: Any, cov: Any) -> Any:
+    if not isinstance(fractile, tuple | list) or len(fractile) != 2:
+        raise TypeError(
+            f"fractile must be a probability and value, such as (0.05, 355), not {shown(fractile)}"
+        )
+    p = number("a fractile's probability, which comes first,", fractile[0], 0, 1)
+    value = parameter(
+        f"a fractile of a {family}", fractile[1], 0 if family in POSITIVE else -math.inf
+    )
+
+    def quantile(mean: Any, sd: Any) -> Any:
+        with sharing_families():
+            law = FAMILIES[family](mean, sd)
+        shapes, location, scale = parameters(law)
+        z, shape = np.broadcast_arrays(special.ndtri([p]), (*shapes, 0.0)[0])
+        x = location + scale * CLOSED_FORMS[law.dist.name].to_physical(z, shape)
+        return x if np.ndim(mean + sd) else float(x[0])
+
+    none = f"no {family} with this {'cov' if sd is None else 'sd'} has such a {p:g} fractile"
+    if sd is None:
+        sign = np.sign(value) + (value == 0)
+        per_mean = quantile(sign, cov) * sign
+        if np.any(per_mean <= 0):
+            raise ValueError(f"{none}: the fractile and the mean would differ in sign; give sd")
+        return value / per_mean
+    if family not in POSITIVE:
+        return value - quantile(0.0, sd)
+    # The largest mean that will do: a tiny mean with a vast cov may share a high fractile.
+    high = value + sd / math.sqrt(p)  # by Cantelli's inequality, the fractile is too great there
+    low = high
+    for _ in range(200):
+        over = quantile(low, sd) > value
+        if not np.any(over):
+            break
+        high, low = np.where(over, low, high)[()], np.where(over, low / 1.1, low)[()]
+        if np.any(low < sd / 500):
+            raise ValueError(f"{none}; check the sd")
+    for _ in range(52):
+        over = quantile(middle := (low + high) / 2, sd) > value
+        low, high = np.where(over, low, middle)[()], np.where(over, middle, high)[()]
+    return high

@@ -1,84 +1,165 @@
 """The inputs of a problem together, and the map between them and standard normal space."""
 
-import math
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 from scipy import stats
-from scipy.linalg import solve_triangular
 from scipy.special import ndtri
 
 from bayesrel.core.arrays import Floats
-from bayesrel.core.checks import is_number, number, shown, whole
+from bayesrel.core.checks import is_number, number, one_of, shown, whole
+from bayesrel.core.codes import Notice
 from bayesrel.inputs.closed_forms import CLOSED_FORMS, FARTHEST
+from bayesrel.inputs.conditional import Conditional, Given, in_order, pilot_sample, settled
+from bayesrel.inputs.dependence import Dependence
+from bayesrel.inputs.derived import Derived
 from bayesrel.inputs.discrete import Discrete
 from bayesrel.inputs.marginal import Marginal
-from bayesrel.inputs.nataf import normal_factor, pearson_matrix
 from bayesrel.inputs.scipy_laws import frozen, is_discrete
 
-MOST_INPUTS = 10_000
+MOST_INPUTS, MOST_CONDITIONAL = 10_000, 200
 
 
 class Inputs:
-    """Random inputs in the order given, their correlation, and the constants beside them."""
+    """The joint distribution of the random inputs, in the order given, and the constants.
 
-    def __init__(self, inputs: Any, correlation: Any) -> None:
+    Its Rosenblatt transform has two steps. The dependence takes independent normals u to a score
+    z for each input, and the input's law, given its parents' values if it has any, takes z to x.
+    """
+
+    def __init__(self, inputs: Any, correlation: Any = None, dependence: Any = None) -> None:
         self.by_keyword = isinstance(inputs, Mapping)
-        laws, self.constants = _split(inputs)
-        self.names = tuple(laws)
+        self.laws, self.constants = _split(inputs)
+        self.names = tuple(self.laws)
         # A distribution that serves many inputs is examined once.
         examined: dict[int, Any] = {}
-        for name, law in laws.items():
+        for name, law in self.laws.items():
             if id(law) not in examined:
-                examined[id(law)] = (Discrete if is_discrete(law) else Marginal)(
-                    name, frozen(name, law)
-                )
-        self.marginals = tuple(examined[id(law)] for law in laws.values())
-
-        self.pearson: Floats | None = None
-        self.factor: Floats | None = None
-        if correlation is not None:
-            pearson = pearson_matrix(correlation, self.names)
-            if np.triu(pearson, 1).any():
-                self.pearson = pearson
-                self.factor = normal_factor(pearson, self.marginals, self.names)
+                known = settled(name, law, self.constants, self.laws)
+                examined[id(law)] = known if isinstance(known, Given) else marginal_of(name, known)
+        # A Marginal or a Discrete for each; that of a conditional input is approximate.
+        self.marginals: list[Any] = [examined[id(law)] for law in self.laws.values()]
+        by_name = dict(zip(self.names, self.marginals, strict=True))
+        conditions = in_order(by_name, self.constants)
+        whole("the number of conditional inputs", len(conditions), 0, MOST_CONDITIONAL)
+        self.dependence = Dependence(by_name, correlation, dependence)
 
         # Inputs of one family are mapped together, so a hundred cost little more than one.
         members = defaultdict(list)
+        self._others = []
         for column, marginal in enumerate(self.marginals):
-            if marginal.closed_form:
+            if isinstance(marginal, Given):
+                continue
+            if marginal.closed_form and not marginal.slow:
                 family, *parameters = marginal.closed_form
                 members[family].append((column, *parameters, marginal.low, marginal.high))
+            else:
+                self._others.append(column)
         self._families = {family: np.array(rows).T for family, rows in members.items()}
-        self._others = [i for i, marginal in enumerate(self.marginals) if not marginal.closed_form]
         self._discrete = {j: m for j, m in enumerate(self.marginals) if isinstance(m, Discrete)}
-        self._all_standard = all(m.closed_form == ("norm", 0, 0, 1) for m in self.marginals)
+        self._all_standard = not conditions and all(
+            m.closed_form == ("norm", 0, 0, 1) for m in self.marginals
+        )
+        # By column, parents first: the law, and the columns of its parents.
+        self.conditionals: dict[int, tuple[Conditional, list[int]]] = {}
+        for name, parents in conditions.items():
+            self._add_conditional(name, parents)
 
     @property
     def states(self) -> Mapping[int, tuple[Floats, Floats]]:
         return {j: (m.values, m.probabilities) for j, m in self._discrete.items()}
 
+    @property
+    def factor(self) -> Floats | None:
+        return self.dependence.factor
+
+    @property
+    def warnings(self) -> list[Notice]:
+        """What any result on these inputs should warn of. A law that serves many speaks once."""
+        first = {
+            id(m): (name, m) for name, m in zip(self.names[::-1], self.marginals[::-1], strict=True)
+        }
+        return [
+            Notice(code, f"The input {name!r} {text}")
+            for name, marginal in reversed(first.values())
+            if isinstance(marginal.distribution, Derived)
+            for code, text in marginal.distribution._doubts()
+        ]
+
+    def to_physical(self, u: Floats, exact: bool = False) -> Floats:
+        """x (n, d) at u (n, d). Unless it must be exact, as for g, slow laws are interpolated."""
+        return self._values(self.dependence.linked(u), exact)
+
+    def to_standard(self, x: Floats) -> Floats:
+        """u (n, d) at x (n, d); for a discrete input, the median of its state."""
+        return self.dependence.unlinked(self._scores(x))
+
     def normal_scores(self, u: Floats) -> Floats:
         """Each input's own normal score z (n, d), before decorrelation."""
-        z = self._linked(u).copy()
+        z = self.dependence.linked(u)
+        if not (self._discrete or self.conditionals):
+            return z
+        scores = z.copy()
         for column, marginal in self._discrete.items():
-            z[:, column] = marginal.scores[marginal.state(z[:, column])]
-        return z
+            scores[:, column] = marginal.scores[marginal.state(z[:, column])]
+        if self.conditionals:
+            x = self._values(z, exact=False)
+            for column in self.conditionals:
+                scores[:, column] = self.marginals[column].to_standard(x[:, column])
+        return scores
+
+    def log_density(self, x: Floats) -> Floats:
+        """The joint log-density (n,) at x (n, d), in which a discrete input has a probability.
+
+        One that is in a copula enters that at the median of its state, which is approximate.
+        """
+        total = self.dependence.log_density(self._scores(x))
+        for column, marginal in enumerate(self.marginals):
+            if column in self.conditionals:
+                conditional, parents = self.conditionals[column]
+                total += conditional.log_density(x[:, column], x[:, parents])
+            else:
+                total += marginal.log_density(x[:, column])
+        return total
+
+    def fractile(self, name: str, probability: float) -> float:
+        """The value that one input stays below with this probability, whatever the others do."""
+        marginal = self.marginals[self.names.index(name)]
+        return float(marginal.to_physical(ndtri([probability]))[0])
+
+    def arguments(self, changes: Mapping[str, Any]) -> dict[str, Any]:
+        """What makes these inputs again, with some laws or constants replaced.
+
+        A constant that is given a law becomes the last column. Coefficients stay as they were.
+        """
+        for name in changes:
+            one_of("an input", name, [*self.names, *self.constants])
+        laws = {
+            name: law if isinstance(law, Given) else marginal
+            for (name, law), marginal in zip(self.laws.items(), self.marginals, strict=True)
+        }
+        inputs = laws | self.constants | dict(changes)
+        return {
+            "inputs": inputs if self.by_keyword else list(inputs.values()),
+            "correlation": self.dependence.pairs or None,
+            "dependence": [copula for _, copula in self.dependence.groups],
+        }
 
     def importance(self, design_point: Floats, importance: Floats) -> Floats:
         """Each input's importance (d,), from that of each coordinate of u at a design point."""
-        if self.factor is None or not design_point.any():
+        if self.dependence.factor is None and not self.dependence.groups:
             return importance
-        gradient = solve_triangular(self.factor.T, design_point)
-        return np.asarray(gradient**2 / (gradient @ gradient))
+        gradient = self.dependence.gradient(design_point)
+        return gradient**2 / (gradient @ gradient) if gradient.any() else importance
 
     def admitted(self, x: Floats) -> Floats:
-        """Points (n, d) that a user brings. A bound lies at infinity, so it is moved just inside."""
+        """Points (n, d) that a user brings. A bound lies at infinity, so it is moved inside."""
         x = x.copy()
-        for name, column, marginal in zip(self.names, x.T, self.marginals, strict=True):
-            if isinstance(marginal, Discrete):
+        for j, (name, marginal) in enumerate(zip(self.names, self.marginals, strict=True)):
+            column = x[:, j]
+            if j in self._discrete:
                 for row in np.flatnonzero(~marginal.is_state(column)):
                     raise ValueError(
                         f"{name} in point {row} is {column[row]:g}, which is not one of its states"
@@ -90,17 +171,11 @@ class Inputs:
                     f"{name} in point {row} is {column[row]:g}, but its distribution reaches only "
                     f"from {low:g} to {high:g}"
                 )
-            column[column == low], column[column == high] = marginal.to_physical(
-                np.array([-6.0, 6.0])
-            )
+            inside = marginal.to_physical(np.array([-6.0, 6.0]))
+            column[column == low], column[column == high] = inside
         return x
 
-    def _linked(self, u: Floats) -> Floats:
-        return u if self.factor is None else np.einsum("nj,ij->ni", u, self.factor)
-
-    def to_physical(self, u: Floats) -> Floats:
-        """x (n, d) at u (n, d)."""
-        z = self._linked(u)
+    def _values(self, z: Floats, exact: bool) -> Floats:
         if self._all_standard:
             return z.copy()
         x = np.empty(z.shape)
@@ -113,49 +188,48 @@ class Inputs:
                 y = CLOSED_FORMS[family].to_physical(z[:, columns].clip(-FARTHEST, FARTHEST), shape)
                 x[:, columns] = (location + scale * y).clip(low, high)
         for column in self._others:
-            x[:, column] = self.marginals[column].to_physical(z[:, column])
+            marginal = self.marginals[column]
+            quick = marginal.slow and not exact
+            x[:, column] = (marginal.interpolated if quick else marginal.to_physical)(z[:, column])
+        for column, (conditional, parents) in self.conditionals.items():
+            x[:, column] = conditional.to_physical(z[:, column], x[:, parents], exact)
         return x
 
-    def to_standard(self, x: Floats) -> Floats:
-        """u (n, d) at x (n, d)."""
-        z = np.array([m.to_standard(column) for m, column in zip(self.marginals, x.T, strict=True)])
-        if self.factor is not None:
-            z = solve_triangular(self.factor, z, lower=True, check_finite=False)
-        return np.ascontiguousarray(z.T)
+    def _scores(self, x: Floats) -> Floats:
+        z = np.empty(x.shape)
+        for column, marginal in enumerate(self.marginals):
+            if column in self.conditionals:
+                conditional, parents = self.conditionals[column]
+                z[:, column] = conditional.to_standard(x[:, column], x[:, parents])
+            else:
+                z[:, column] = marginal.to_standard(x[:, column])
+        return z
 
-    def describe(self) -> dict[str, Any]:
-        described = {id(marginal): marginal for marginal in self.marginals}
-        facts = {key: _facts(marginal) for key, marginal in described.items()}
-        pairs = [] if self.pearson is None else np.argwhere(np.triu(self.pearson, 1)).tolist()
-        return {
-            "inputs": [
-                {"name": name, **facts[id(marginal)]}
-                for name, marginal in zip(self.names, self.marginals, strict=True)
-            ],
-            "constants": {name: float(value) for name, value in self.constants.items()},
-            "correlation": [
-                [self.names[i], self.names[j], _rounded(np.asarray(self.pearson)[i, j])]
-                for i, j in pairs
-            ],
-        }
-
-
-def _facts(marginal: Marginal) -> dict[str, Any]:
-    """What identifies a distribution to an engineer, however SciPy parametrises it."""
-    low, median, high = marginal.to_physical(ndtri(np.array([0.001, 0.5, 0.999])))
-    mean, sd = marginal.moments
-    values = {"mean": mean, "sd": sd, "q001": low, "median": median, "q999": high}
-    # What is left of an exact zero after rounding differs from machine to machine.
-    return {"distribution": marginal.family} | {
-        key: 0.0
-        if key in ("mean", "median") and abs(value) < 1e-12 * min(high - low, sd)
-        else _rounded(value)
-        for key, value in values.items()
-    }
+    def _add_conditional(self, name: str, given: Sequence[str]) -> None:
+        parents = [self.names.index(word) for word in given if word in self.laws]
+        conditional = Conditional(
+            name,
+            self.laws[name],
+            {self.names[j]: self.marginals[j] for j in parents},
+            {word: self.constants[word] for word in given if word in self.constants},
+        )
+        ancestors = set(parents)
+        for column, (_, earlier) in reversed(self.conditionals.items()):
+            ancestors.update(earlier if column in ancestors else ())
+        drivers = sorted({j for column in ancestors for j in self.dependence.drivers(column)})
+        points, weights = pilot_sample(len(drivers))
+        u = np.zeros((len(points), len(self.names)))
+        u[:, drivers] = points
+        column = self.names.index(name)
+        self.marginals[column] = conditional.marginal(self.to_physical(u)[:, parents], weights)
+        self.conditionals[column] = conditional, parents
 
 
-def _rounded(value: float) -> float | None:
-    return float(f"{value:.10g}") if math.isfinite(value) else None
+def marginal_of(name: str, law: Any) -> Marginal | Discrete:
+    if isinstance(law, Marginal | Discrete):
+        return law
+    law = frozen(name, law)
+    return Discrete(name, law) if is_discrete(law) else Marginal(name, law)
 
 
 def _split(inputs: Any) -> tuple[dict[str, Any], dict[str, float]]:

@@ -7,25 +7,31 @@ from typing import Any
 
 import numpy as np
 from scipy import stats
-from scipy.special import ndtr, ndtri
+from scipy.interpolate import PchipInterpolator
 
 from bayesrel.core.arrays import Floats
 from bayesrel.core.checks import shown
 from bayesrel.inputs.closed_forms import CLOSED_FORMS, FARTHEST
-from bayesrel.inputs.scipy_laws import frozen
+from bayesrel.inputs.derived import Derived, KernelDensity
+from bayesrel.inputs.scipy_laws import (
+    family_name,
+    frozen,
+    is_continuous,
+    own_family,
+    parameters,
+    quantile,
+    score,
+)
+from bayesrel.inputs.tables import LARGEST
 
-_ENGINEERS_NAMES = {
-    "norm": "normal",
-    "lognorm": "lognormal",
-    "gumbel_r": "gumbel",
-    "weibull_min": "weibull",
-}
+# Scores at which a slow law is tabulated.
+_KNOTS = np.linspace(-8.5, 8.5, 1089)
 # Where a tail is tried. SciPy's quantile functions are taken on trust up to the second.
 _PROBES = (4.0, 4.5, 5.0, 5.5, 6.0, 6.5, 7.0, 7.5, 8.0, 9, 10, 12, 15, 20, 25, 30, FARTHEST)
 
 
 class Marginal:
-    """A continuous SciPy distribution, frozen or new-style, behind one interface."""
+    """A continuous distribution, frozen, new-style or derived, behind one interface."""
 
     def __init__(self, name: str, distribution: Any) -> None:
         self.distribution = distribution = _continuous(name, distribution)
@@ -45,14 +51,9 @@ class Marginal:
             )
         # The open interval, so that g can divide by a positive input or take its logarithm.
         self.low, self.high = math.nextafter(low, high), math.nextafter(high, low)
-
-    @property
-    def family(self) -> str:
-        if self.closed_form:
-            return _ENGINEERS_NAMES.get(self.closed_form[0], self.closed_form[0])
-        if self._frozen:
-            return str(self.distribution.dist.name)
-        return type(self.distribution).__name__
+        self.family = family_name(distribution)
+        # Whether its quantiles take iteration, or are SciPy's and so may.
+        self.slow = self.family == "gamma" or not self.closed_form
 
     @cached_property
     def moments(self) -> tuple[float, float]:
@@ -68,12 +69,26 @@ class Marginal:
                 family, shape, location, scale = self.closed_form
                 u = np.clip(u, -FARTHEST, FARTHEST)
                 x = location + scale * CLOSED_FORMS[family].to_physical(u, np.asarray(shape))
+            elif isinstance(self.distribution, Derived):
+                x = self.distribution._value(np.clip(u, -FARTHEST, FARTHEST))
             else:
                 x = np.full(u.shape, np.nan)
                 for side, chosen in ((-1, u <= 0), (1, u > 0)):
                     if chosen.any():
                         x[chosen] = self._along_tail(side, np.abs(u[chosen]))
         return np.clip(x, self.low, self.high)
+
+    def interpolated(self, u: Floats) -> Floats:
+        """The same from a table, to about six digits of the spread, and fast for any law."""
+        x = np.asarray(self._table(u))
+        beyond = np.abs(u) > _KNOTS[-1]
+        if beyond.any():
+            x[beyond] = self.to_physical(u[beyond])
+        return x
+
+    def log_density(self, x: Floats) -> Floats:
+        with np.errstate(all="ignore"):
+            return np.asarray(self.distribution.logpdf(x))
 
     def to_standard(self, x: Floats) -> Floats:
         """u (n,) at values (n,). A value outside the support is read as its nearest end."""
@@ -83,9 +98,10 @@ class Marginal:
             if self.closed_form:
                 family, shape, location, scale = self.closed_form
                 u = CLOSED_FORMS[family].to_standard((x - location) / scale, np.asarray(shape))
+            elif isinstance(law, Derived):
+                u = law._score(x)
             else:
-                below, above = law.cdf(x), law.sf(x) if self._frozen else law.ccdf(x)
-                u = np.where(below < above, ndtri(below.clip(0)), -ndtri(above.clip(0)))
+                u = score(law, x)
                 if not (np.abs(u) <= _PROBES[1]).all():
                     for side, (reach, last, slope) in self._tails.items():
                         if slope:
@@ -94,20 +110,20 @@ class Marginal:
                             )
         return np.clip(u, -FARTHEST, FARTHEST)
 
-    def _quantile(self, side: int, distance: Floats) -> Floats:
-        """The value at u = side × distance, from the nearer tail, whose probability is exact."""
-        law = self.distribution
-        lower, upper = (law.ppf, law.isf) if self._frozen else (law.icdf, law.iccdf)
-        return np.asarray((upper if side > 0 else lower)(ndtr(-distance)), dtype=float)
+    @cached_property
+    def _table(self) -> Any:
+        values = np.maximum.accumulate(self.to_physical(_KNOTS).clip(-LARGEST, LARGEST))
+        with np.errstate(all="ignore"):
+            return PchipInterpolator(_KNOTS, values, extrapolate=False)
 
     def _along_tail(self, side: int, distance: Floats) -> Floats:
         if distance.max() <= _PROBES[1]:
-            return self._quantile(side, distance)
+            return quantile(self.distribution, side, distance)
         reach, last, slope = self._tails[side]
         x = last + side * slope * (distance - reach)
         within = distance < reach
         if within.any():
-            x[within] = self._quantile(side, distance[within])
+            x[within] = quantile(self.distribution, side, distance[within])
         return x
 
     @cached_property
@@ -120,12 +136,12 @@ class Marginal:
         Many families return infinity or nonsense once 1 - p rounds to 1, near u = 8.
         From the last sound point the map goes on as a straight line.
         """
-        values = list(self._quantile(side, np.array(_PROBES[:2])))
+        values = list(quantile(self.distribution, side, np.array(_PROBES[:2])))
         for distance in _PROBES[2:]:
             with warnings.catch_warnings(record=True) as complaints:
                 warnings.simplefilter("always")
                 try:
-                    value = self._quantile(side, np.array([distance]))[0]
+                    value = quantile(self.distribution, side, np.array([distance]))[0]
                 except (ArithmeticError, RuntimeError, TypeError, ValueError):
                     break
             if complaints or not (
@@ -141,26 +157,26 @@ class Marginal:
 def _continuous(name: str, distribution: Any) -> Any:
     """The distribution, if it is a continuous one with all its parameters."""
     distribution = frozen(name, distribution)
-    family = getattr(distribution, "dist", distribution)
-    ancestors = {ancestor.__name__ for ancestor in type(family).__mro__}
-    new_style = hasattr(distribution, "iccdf") and not isinstance(distribution, type)
-    if not (new_style or "rv_continuous" in ancestors):
-        raise TypeError(
-            f"input {name!r} must be a continuous distribution, such as "
-            f"bayesrel.normal(mean=10, sd=2) or one of scipy.stats, not {shown(distribution)}"
-        )
-    return distribution
+    if isinstance(distribution, stats.gaussian_kde):
+        return KernelDensity(name, distribution)
+    if is_continuous(distribution):
+        return distribution
+    way = ""
+    if isinstance(distribution, list | tuple) or hasattr(distribution, "__array__"):
+        way = "; for measured values, write bayesrel.fit(values)"
+    elif callable(distribution) and not isinstance(distribution, type):
+        way = "; for a law that depends on other inputs, write bayesrel.given(function)"
+    raise TypeError(
+        f"input {name!r} must be a discrete or continuous distribution, such as "
+        f"bayesrel.normal(mean=10, sd=2) or one of scipy.stats, not {shown(distribution)}{way}"
+    )
 
 
 def _closed_form(distribution: Any) -> tuple[str, float, float, float] | None:
     if isinstance(distribution, stats.Normal):
         return "norm", 0.0, float(distribution.mu), float(distribution.sigma)
-    family = getattr(distribution, "dist", None)
-    if family is None or family.name not in CLOSED_FORMS:
+    family = own_family(distribution)
+    if family not in CLOSED_FORMS:
         return None
-    if type(family) is not type(getattr(stats, family.name)):  # a user's own, of the same name
-        return None
-    keys = [family.shapes] * family.numargs + ["loc", "scale"]
-    given = dict(zip(keys, distribution.args, strict=False)) | distribution.kwds
-    shape, location, scale = given.get(family.shapes, 0), given.get("loc", 0), given.get("scale", 1)
-    return family.name, float(shape), float(location), float(scale)
+    shapes, location, scale = parameters(distribution)
+    return family, float((*shapes, 0)[0]), float(location), float(scale)

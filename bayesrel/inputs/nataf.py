@@ -17,7 +17,13 @@ _ROUNDING = 1e-8
 
 
 def pearson_matrix(correlation: Any, names: Sequence[str]) -> Floats:
-    """The checked matrix (d, d), from a matrix or from {(name, name): coefficient}."""
+    matrix = correlation_matrix(correlation, names)
+    cholesky(matrix, names, "the correlation matrix")
+    return matrix
+
+
+def correlation_matrix(correlation: Any, names: Sequence[str]) -> Floats:
+    """The symmetric matrix (d, d), from a matrix or from {(name, name): coefficient}."""
     d = whole(
         "the number of inputs, when some are correlated,", len(names), 1, MOST_CORRELATED_INPUTS
     )
@@ -35,7 +41,6 @@ def pearson_matrix(correlation: Any, names: Sequence[str]) -> Floats:
         )
     matrix = (matrix + matrix.T) / 2
     np.fill_diagonal(matrix, 1.0)
-    _cholesky(matrix, names, "the correlation matrix")
     return matrix
 
 
@@ -66,9 +71,7 @@ def normal_factor(pearson: Floats, marginals: Sequence[Marginal], names: Sequenc
         r += np.sign(wanted - polyval(r, products, tensor=False)) / 2**halving
     normal = np.eye(len(names))
     normal[rows, columns] = normal[columns, rows] = r
-    return _cholesky(
-        normal, names, "the correlation matrix, once carried over to normal variables,"
-    )
+    return cholesky(normal, names, "the correlation matrix, once carried over to normal variables,")
 
 
 def _hermite_coefficients(name: str, marginal: Marginal) -> Floats:
@@ -139,7 +142,7 @@ def _from_table(table: Any, names: Sequence[str]) -> Floats:
     return matrix
 
 
-def _cholesky(matrix: Floats, names: Sequence[str], label: str) -> Floats:
+def cholesky(matrix: Floats, names: Sequence[str], label: str) -> Floats:
     try:
         return np.asarray(np.linalg.cholesky(matrix), dtype=float)
     except np.linalg.LinAlgError:

@@ -10,6 +10,7 @@ from bayesrel.core.arrays import Floats
 from bayesrel.core.checks import flag, is_number, listed, number, one_of, shown, suggestion, whole
 from bayesrel.core.protocol import HUGE
 from bayesrel.core.system import System
+from bayesrel.inputs.description import describe
 from bayesrel.inputs.joint import Inputs
 from bayesrel.problem.calls import BadReturnError, Model, check_signature
 
@@ -31,7 +32,10 @@ class Problem:
             array is (n, d).
         system: How the margins in the sequence or dict that g returns combine: "series" (one
             failure is enough), "parallel" (all must fail), or a list of cut sets, each a list
-            of the names or positions of margins that bring the system down together.
+            of the names or positions of margins that bring the system down together. A series
+            system may have up to a million margins, as an array or a dict of arrays.
+        dependence: Copulas from `copula`, on groups of inputs that do not overlap.
+        units: Labels such as {"load": "kN"} for inputs, constants and "g". Nothing is converted.
     """
 
     def __init__(
@@ -44,13 +48,16 @@ class Problem:
         fails: str = "below",
         vectorized: bool = False,
         system: str | Sequence[Sequence[str | int]] | None = None,
+        dependence: Sequence[Any] | None = None,
+        units: Mapping[str, str] | None = None,
     ) -> None:
         if not callable(g):
             raise TypeError(f"g must be a function of the inputs, not {shown(g)}")
         self.threshold = number("threshold", threshold)
         self.fails = one_of("fails", fails, ("below", "above"))
         self.system = None if system is None else _layout(system)
-        self._inputs = joint = Inputs(inputs, correlation)
+        self._inputs = joint = Inputs(inputs, correlation, dependence)
+        self.units = _units(units, [*joint.names, *joint.constants, "g"])
         keywords = (*joint.names, *joint.constants) if joint.by_keyword else None
         check_signature(g, keywords, self.dimension)
         self._model = Model(
@@ -59,6 +66,8 @@ class Problem:
             joint.constants,
             flag("vectorized", vectorized),
             system is not None,
+            series=self.system == "series",
+            fails=self.fails,
         )
 
     @property
@@ -80,7 +89,7 @@ class Problem:
 
     def to_physical(self, u: ArrayLike) -> Floats:
         """The inputs' values at points (n, d) or one point (d,) of standard normal space."""
-        return self._inputs.to_physical(self._points(u)).reshape(np.shape(u))
+        return self._inputs.to_physical(self._points(u), exact=True).reshape(np.shape(u))
 
     def to_standard(self, x: ArrayLike) -> Floats:
         """The inverse of `to_physical`."""
@@ -105,8 +114,29 @@ class Problem:
         "inputs" lists the name, distribution, mean, sd, median and 0.1% and 99.9% quantiles
         (q001, q999) of each random input; "constants" maps names to values; "correlation"
         lists [name, name, coefficient].
+
+        Other keys appear only where they apply. An input may have a "note" in words, the names
+        that it is "given", and a "behaviour": figures that tell its law from others of its kind.
+        "dependence" lists each "copula" with its "inputs", "rotation", "df" and Kendall's "tau"
+        for each pair; "units" maps names to labels.
         """
-        return self._inputs.describe()
+        return describe(self._inputs) | ({"units": dict(self.units)} if self.units else {})
+
+    def _labelled(self, name: str) -> str:
+        """The name with its units, if it has any."""
+        return f"{name} ({self.units[name]})" if name in self.units else name
+
+    def _with(self, changes: Mapping[str, Any]) -> "Problem":
+        """This problem with other laws or constants for some names."""
+        return Problem(
+            self.g,
+            **self._inputs.arguments(changes),
+            threshold=self.threshold,
+            fails=self.fails,
+            vectorized=self.vectorized,
+            system=self.system,
+            units=self.units,
+        )
 
     def __repr__(self) -> str:
         sign = "<=" if self.fails == "below" else ">="
@@ -120,6 +150,18 @@ class Problem:
                 f"{listed(self.names)}, not {points.shape}"
             )
         return points.reshape(-1, self.dimension)
+
+
+def _units(units: Any, names: Sequence[str]) -> dict[str, str]:
+    if not isinstance(units, Mapping | None):
+        raise TypeError(f"units must be a dict such as {{'load': 'kN'}}, not {shown(units)}")
+    known = set(names)
+    for name, label in (units or {}).items():
+        if name not in known:
+            one_of("a name in units", name, names)
+        if not isinstance(label, str):
+            raise TypeError(f"the units of {name!r} must be text, such as 'kN', not {shown(label)}")
+    return {name: " ".join(label.split()) for name, label in (units or {}).items() if label.strip()}
 
 
 def _layout(system: Any) -> Layout:

@@ -16,7 +16,7 @@ def correlated(inputs, correlation):
 
 
 def normal_correlation(a, b, pearson):
-    return correlated({"a": a, "b": b}, {("a", "b"): pearson})._inputs.factor[1, 0]
+    return correlated({"a": a, "b": b}, {("a", "b"): pearson})._inputs.dependence.factor[1, 0]
 
 
 @given(first=st.floats(0.05, 1), second=st.floats(0.05, 1), pearson=st.floats(0.01, 0.8))

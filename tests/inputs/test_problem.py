@@ -134,7 +134,7 @@ def test_bad_returns_are_mistakes(g, options, words):
         ({"inputs": 10**9}, "from 1 to 10,000"),
         ({"inputs": {"a": 1.0}}, "at least one random input"),
         ({"inputs": {"a": np.nan}}, "constant 'a'"),
-        ({"inputs": [stats.norm(), 1.0]}, "'x2' must be a continuous distribution"),
+        ({"inputs": [stats.norm(), 1.0]}, "'x2' must be a discrete or continuous distribution"),
         ({"inputs": stats.norm()}, "a list of distributions"),
         ({"fails": "abve"}, "did you mean 'above'"),
         ({"threshold": np.inf}, "finite"),
