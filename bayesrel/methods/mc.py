@@ -1,26 +1,23 @@
 """Plain Monte Carlo."""
 
-import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from bayesrel.core.arrays import Floats
 from bayesrel.core.checks import whole
-from bayesrel.core.estimate import Curve, Estimate, Failures
-from bayesrel.core.intervals import binomial_interval
+from bayesrel.core.codes import Notice
+from bayesrel.core.estimate import Curve, Estimate
 from bayesrel.core.protocol import Method, Steps, Task
-from bayesrel.methods.subset.estimator import curve_levels
+from bayesrel.sampling.curves import curve_levels
+from bayesrel.sampling.monte_carlo import FEWEST_FAILURES, MonteCarloSample, none_found
 
 MOST_SAMPLES = 10**10
 FIRST_BATCH = 1000
 # Memory is bounded whatever the number of samples: by the size of a batch, samples times inputs,
-# and by keeping only so many failure points and so many of the lowest margins.
+# and by keeping only so many of the lowest margins.
 BATCH_NUMBERS = 2_000_000
-KEPT_FAILURES = 20_000
 KEPT_MARGINS = 200_000
-# With fewer failures than this the estimate gives little more than the order of magnitude.
-FEWEST_FAILURES = 10
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -44,60 +41,36 @@ class MonteCarlo(Method):
     def run(self, task: Task) -> Steps[Estimate]:
         target = 0.025 if task.free else 0.05
         most = min(self.samples or MOST_SAMPLES, task.remaining)
-        drawn = failures = 0
-        lowest, points, margins = np.empty(0), [], []
-        precise = False
-        while drawn < most and not precise:
-            size = max(drawn // (1 if self.samples else 4), FIRST_BATCH)
-            size = min(size, max(BATCH_NUMBERS // task.dimension, 1), most - drawn)
-            batch = task.rng.standard_normal((size, task.dimension))
-            values = yield from task.evaluate(batch)
-            failed = np.flatnonzero(values <= 0)
-            kept = failed[: max(KEPT_FAILURES - failures, 0)]
-            points.append(batch[kept])
-            margins.append(values[kept])
-            lowest = np.concatenate([lowest, values])
+        sample, lowest, precise = MonteCarloSample(), np.empty(0), False
+        while sample.size < most and not precise:
+            size = max(sample.size // (1 if self.samples else 4), FIRST_BATCH)
+            size = min(size, max(BATCH_NUMBERS // task.dimension, 1), most - sample.size)
+            lowest = np.concatenate([lowest, (yield from sample.grow(task, size)).margins])
             if len(lowest) > KEPT_MARGINS:
                 lowest = np.partition(lowest, KEPT_MARGINS)[:KEPT_MARGINS]
-            drawn, failures = drawn + size, failures + len(failed)
-            task.report(failures / drawn, binomial_interval(failures, drawn), "sampling")
-            enough = failures >= FEWEST_FAILURES
-            precise = self.samples is None and enough and _cov(failures, drawn) <= target
+            sample.report(task, "sampling")
+            precise = self.samples is None and sample.meets(target)
 
-        probability, interval = failures / drawn, binomial_interval(failures, drawn)
-        complete = precise or drawn == self.samples
+        drawn, enough = sample.size, sample.failed >= FEWEST_FAILURES
         if precise:
-            reason = f"the CoV fell to {target:.1%} after {drawn:,} samples"
-        elif complete:
-            reason = f"{failures:,} of the {drawn:,} samples failed"
+            reason = Notice("converged", f"the CoV fell to {target:.1%} after {drawn:,} samples")
+        elif drawn == self.samples:
+            code = "converged" if enough else "few_failures"
+            reason = Notice(code, f"{sample.failed:,} of the {drawn:,} samples failed")
         else:
-            reason = f"the budget ran out after {drawn:,} samples"
-        sample = None
-        if failures:
-            found = np.concatenate(margins)
-            weights = np.full(len(found), probability / len(found))
-            sample = Failures(np.vstack(points), weights, found)
-        return Estimate(
-            probability,
-            interval,
-            _cov(failures, drawn),
-            complete and enough,
-            reason if failures else f"no failure was found: {reason}",
-            sample,
-            () if enough else (_too_few(failures, drawn, interval[1]),),
-            _curve(np.sort(lowest), drawn),
-        )
+            reason = Notice("budget", f"the budget ran out after {drawn:,} samples")
+        warnings = () if enough else (_too_few(sample),)
+        estimate = sample.estimate(reason if sample.failed else none_found(reason), *warnings)
+        return replace(estimate, curve=_curve(np.sort(lowest), drawn))
 
 
-def _cov(failures: int, samples: int) -> float:
-    return math.sqrt(1 / failures - 1 / samples) if failures else math.inf
-
-
-def _too_few(failures: int, samples: int, high: float) -> str:
-    seen = f"Only {failures} of {samples:,} samples failed" if failures else "No sample failed"
-    return (
-        f"{seen}. With 95% confidence the probability is below {high:.1e}. Monte Carlo needs "
-        "about 100/P samples for a 10% error; for rare failures use 'nbss', 'nis' or 'sus'."
+def _too_few(sample: MonteCarloSample) -> Notice:
+    seen = f"Only {sample.failed} of {sample.size:,} samples" if sample.failed else "No sample"
+    return Notice(
+        "few_failures",
+        f"{seen} failed. With 95% confidence the probability is below {sample.interval[1]:.1e}. "
+        "Monte Carlo needs about 100/P samples for a 10% error; for rare failures use 'nbss', "
+        "'nis' or 'sus'.",
     )
 
 

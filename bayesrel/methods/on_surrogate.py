@@ -4,20 +4,23 @@ P(margin(u) <= 0) under the surrogate is P(mean(u) + sd(u) z <= 0) for one more 
 normal z. So the sampler runs unchanged on that limit state, in a few more dimensions.
 """
 
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from bayesrel.core.arrays import Floats
+from bayesrel.core.codes import Notice
 from bayesrel.core.estimate import Estimate, Failures, Surrogate
-from bayesrel.core.intervals import Z95
+from bayesrel.core.intervals import combine, cov_of, interval_from_cov, scaled, spanning
 from bayesrel.core.protocol import Method, Steps, Task
+from bayesrel.sampling.free import drive
 
-# Predictions that all of the sampler's runs together may ask for.
+# Predictions that all of the sampler's repeats together may ask for.
 FREE_BUDGET = 6_000_000
-MOST_RUNS = 10
+MOST_REPEATS = 10
 TARGET_COV = 0.04
+# The sampler and the learning method agree within so many standard errors, but no more than the
+# most, plus a little for what neither knows; all in natural logarithms.
+AGREEMENT_ERRORS, MOST_AGREEMENT, LEAST_AGREEMENT = 3, 0.5, 0.05
 
 
 @dataclass(frozen=True)
@@ -56,10 +59,10 @@ class OnSurrogate(Method):
 
     def run(self, task: Task) -> Steps[Estimate]:
         learned = self.earlier or (yield from _learner().run(task))
-        if learned.surrogate is None:  # too few evaluations to fit one; its reason says so
+        if learned.surrogate is None:  # too few runs to fit one; its reason says so
             return learned
         sampled = _sample(self.sampler, learned.surrogate, task)
-        estimate = _combine(sampled, learned, self.sampler.name)
+        estimate = _with_surrogate_error(sampled, learned, self.sampler.name)
         task.report(estimate.probability, estimate.interval, f"{self.name} on the surrogate")
         return estimate
 
@@ -73,60 +76,50 @@ def _learner() -> Method:
 
 
 def _sample(sampler: Method, surrogate: Surrogate, task: Task) -> Estimate:
-    """The pooled estimate of as many runs as make the sampling error small."""
+    """The pooled estimate of as many repeats as make the sampling error small."""
     latent = surrogate.extra_dimensions
-    runs: list[Estimate] = []
+    repeats: list[Estimate] = []
     left = FREE_BUDGET
-    for _ in range(MOST_RUNS):
+    for _ in range(MOST_REPEATS):
         inner = Task(task.dimension + latent, left, task.rng, free=True, latent=latent)
-        runs.append(_drive(sampler.run(inner), surrogate.limit_state))
+        repeats.append(drive(sampler.run(inner), lambda u: surrogate.limit_state(u)[:, None]))
         left -= inner.spent
-        pooled = _pool(runs, task.dimension)
-        # A run cut short by the budget would spoil the mean of the others.
+        pooled = _pool(repeats, task.dimension)
+        # A repeat cut short by the budget would spoil the mean of the others.
         if pooled.cov <= TARGET_COV or pooled.probability == 0 or left < 1.5 * inner.spent:
             break
     return pooled
 
 
-def _drive(steps: Steps[Estimate], limit_state: Callable[[Floats], Floats]) -> Estimate:
-    try:
-        points = next(steps)
-        while True:  # bounded by the inner task's budget
-            points = steps.send(limit_state(points)[:, None])
-    except StopIteration as stop:
-        estimate: Estimate = stop.value
-        return estimate
-
-
-def _pool(runs: list[Estimate], dimension: int) -> Estimate:
-    """The mean of independent runs, with their failures in the d inputs alone."""
-    probabilities = np.array([run.probability for run in runs])
+def _pool(repeats: list[Estimate], dimension: int) -> Estimate:
+    """The mean of independent repeats, with their failures in the d inputs alone."""
+    probabilities = np.array([repeat.probability for repeat in repeats])
     found = [
-        (run.probability, run.cov, run.failures)
-        for run in runs
-        if run.failures is not None and run.probability > 0 and run.failures.weights.any()
+        (repeat.probability, repeat.cov, repeat.failures)
+        for repeat in repeats
+        if repeat.failures is not None and repeat.probability > 0 and repeat.failures.weights.any()
     ]
     if not found:
-        return replace(runs[0], failures=None)
+        return replace(repeats[0], failures=None)
     total = probabilities.sum()
     cov = float(np.linalg.norm([probability / total * cov for probability, cov, _ in found]))
-    if len(runs) > 1:  # runs that follow different modes differ by more than they claim
-        cov = max(cov, float(np.std(probabilities / total, ddof=1) * np.sqrt(len(runs))))
+    if len(repeats) > 1:  # repeats that follow different modes differ by more than they claim
+        cov = max(cov, float(np.std(probabilities / total, ddof=1) * np.sqrt(len(repeats))))
     failures = Failures(
         np.vstack([part.points[:, :dimension] for _, _, part in found]),
         np.concatenate([p * part.weights / part.weights.sum() for p, _, part in found]),
         np.concatenate([part.margins for _, _, part in found]),
     )
     return replace(
-        next((run for run in runs if not run.converged), runs[0]),
+        next((repeat for repeat in repeats if not repeat.converged), repeats[0]),
         probability=float(probabilities.mean()),
         cov=cov,
         failures=failures,
-        warnings=tuple(dict.fromkeys(warning for run in runs for warning in run.warnings)),
+        warnings=tuple(dict.fromkeys(warning for repeat in repeats for warning in repeat.warnings)),
     )
 
 
-def _combine(sampled: Estimate, learned: Estimate, name: str) -> Estimate:
+def _with_surrogate_error(sampled: Estimate, learned: Estimate, name: str) -> Estimate:
     """The sampler's estimate, with its error and the surrogate's in one interval."""
     probability, reference = sampled.probability, learned.probability
     warnings = [*learned.warnings, *sampled.warnings]
@@ -135,40 +128,36 @@ def _combine(sampled: Estimate, learned: Estimate, name: str) -> Estimate:
     agreed = probability == reference
     cov = sampled.cov
     if probability > 0 and reference > 0:
-        # Errors add in quadrature as logarithms of factors, below and above apart.
-        with np.errstate(divide="ignore"):
-            reaches = np.abs(np.log(np.array(own) / reference))
-        own = _about(probability, reaches)
-        interval = _about(probability, np.hypot(reaches, Z95 * sampled.cov))
-        cov = float(np.hypot(sampled.cov, (own[1] - own[0]) / (2 * Z95 * probability)))
-        noise = 3 * np.hypot(sampled.cov, learned.sampling_cov or 0.0)
-        low, high = _about(reference, reaches + min(noise, 0.5) + 0.05)
-        agreed = low <= probability <= high
+        noise = min(AGREEMENT_ERRORS * np.hypot(cov, learned.sampling_cov or 0.0), MOST_AGREEMENT)
+        slack = np.exp(noise + LEAST_AGREEMENT)
+        agreed = own[0] / slack <= probability <= own[1] * slack
+        own = scaled(own, probability / reference)
+        interval = combine(probability, own, interval_from_cov(probability, cov))
+        cov = float(np.hypot(cov, cov_of(probability, own)))
     if not agreed or probability == 0:
-        interval = (min(interval[0], learned.interval[0]), max(interval[1], learned.interval[1]))
+        interval = spanning(interval, learned.interval)
     if not agreed:
-        advice = (
-            "the sampler may have missed a failure mode; try 'nis'"
-            if probability < reference and name != "nis"
-            else "the surrogate may be unsure where it has no data; give it a larger budget"
-        )
-        warnings.append(
+        code, advice = "missed_mode", "the sampler may have missed a failure mode; try 'nis'"
+        if probability >= reference or name == "nis":
+            code = "budget_disagreement"
+            advice = "the surrogate may be unsure where it has no data; give it a larger budget"
+        text = (
             f"On the surrogate, {name} gives {probability:.3g} but the method that learned it "
             f"gave {reference:.3g}. The interval spans both: {advice}."
         )
+        warnings.append(Notice(code, text))
     elif sampled.cov > 0.05 and probability > 0:
-        warnings.append(
+        text = (
             f"The sampling error of {name} on the surrogate is still {sampled.cov:.0%}; "
             "leave samples at its default, or try 'nis'."
         )
-    if not learned.converged:
-        reason = learned.stop_reason
-    elif not sampled.converged:
-        reason = f"on the surrogate, {sampled.stop_reason}"
-    elif not agreed:
-        reason = f"{name} and the method that learned the surrogate disagree"
-    else:
-        reason = learned.stop_reason
+        warnings.append(Notice("sampling_error", text))
+    reason = learned.stop_reason
+    if learned.converged and not sampled.converged:
+        reason = Notice("sampler", f"on the surrogate, {sampled.stop_reason}")
+    elif learned.converged and not agreed:
+        text = f"{name} and the method that learned the surrogate disagree"
+        reason = Notice("disagreement", text)
     return Estimate(
         probability,
         interval,
@@ -183,9 +172,3 @@ def _combine(sampled: Estimate, learned: Estimate, name: str) -> Estimate:
         component_shares=learned.component_shares,
         details={**learned.details, **sampled.details},
     )
-
-
-def _about(probability: float, reaches: Floats) -> tuple[float, float]:
-    """The interval that reaches so far below and above, (2,), in natural logarithms."""
-    low, high = np.exp(np.minimum(np.log(probability) + np.array([-1, 1]) * reaches, 0))
-    return float(low), float(high)

@@ -24,7 +24,7 @@ def tree(result: Result, ax: Axes | None = None) -> Axes:
     nodes = style.checked(result)._estimate.details.get("tree")
     if not nodes:
         raise NothingToPlotError(
-            f"this run of {result.method!r} has no tree; 'sus', 'bsus', 'nsus' and 'dss' grow one"
+            f"this study of {result.method!r} has no tree; 'sus', 'bsus', 'nsus' and 'dss' grow one"
         )
     nodes = {node["id"]: node for node in nodes if node["probability"] > 0}
     rows, leaves = _rows(nodes)

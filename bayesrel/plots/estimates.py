@@ -1,11 +1,11 @@
-"""The probability against evaluations, against the threshold, and between methods."""
+"""The probability against runs, against the threshold, and between methods."""
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from bayesrel.core.checks import shown
-from bayesrel.core.intervals import Z95
+from bayesrel.core.intervals import interval_from_cov
 from bayesrel.decisions.comparison import Comparison
 from bayesrel.plots import style
 from bayesrel.plots.style import BLUE, GREY, INK, RED, SERIES, NothingToPlotError
@@ -16,7 +16,7 @@ _DECADES_SHOWN = 3
 
 
 def history(result: Result, ax: Axes | None = None) -> Axes:
-    """The estimate and its 95% interval against the number of evaluations."""
+    """The estimate and its 95% interval against the number of runs."""
     steps = style.checked(result).history
     p, (low, high) = result.probability, result.interval
     rows = [(step.evaluations, step.probability, *step.interval) for step in steps]
@@ -25,7 +25,7 @@ def history(result: Result, ax: Axes | None = None) -> Axes:
     values = np.concatenate([estimates, lows, highs])
     values = values[(values > 0) & np.isfinite(values)]
     if len(values) == 0:
-        raise NothingToPlotError("this run has no history of estimates")
+        raise NothingToPlotError("this study has no history of estimates")
     ax = style.axes(ax)
     reach, centre = 10.0**_DECADES_SHOWN, p or high or values.min()
     bottom = min(max(values.min(), centre / reach), low or centre / 10)
@@ -57,15 +57,15 @@ def exceedance(result: Result, ax: Axes | None = None) -> Axes:
     curve = style.checked(result).curve
     if curve is None or len(curve.thresholds) < 2:
         raise NothingToPlotError(
-            f"this run of {result.method!r} has no exceedance curve; 'sus' and 'mc' give one for "
+            f"this study of {result.method!r} has no exceedance curve; 'sus' and 'mc' give one for "
             "a single margin"
         )
     ax, problem = style.axes(ax), result._problem
     # The commonest events can lie far out in g, and are of no interest.
     kept = (curve.probabilities <= 0.9) | (np.arange(len(curve.thresholds)) < 2)
     levels, p = curve.thresholds[kept], curve.probabilities[kept]
-    factor = np.exp(Z95 * np.sqrt(np.log1p(np.nan_to_num(curve.covs[kept]).clip(0, 10) ** 2)))
-    lows, highs = p / factor, (p * factor).clip(max=1)
+    covs = np.nan_to_num(curve.covs[kept]).clip(0, 10)
+    lows, highs = np.array([interval_from_cov(*pair) for pair in zip(p, covs, strict=True)]).T
     ax.fill_between(levels, lows, highs, color=BLUE, alpha=0.18, lw=0, label="95% interval")
     ax.plot(levels, p, color=BLUE, label="estimate")
     ax.axvline(problem.threshold, color=RED, lw=1, ls="--", label="the study's threshold")
@@ -79,11 +79,11 @@ def exceedance(result: Result, ax: Axes | None = None) -> Axes:
 
 
 def comparison(compared: Comparison, ax: Axes | None = None) -> Axes:
-    """Each run of `bayesrel.compare`: its estimate against the evaluations that it took."""
+    """Each study of `bayesrel.compare`: its estimate against the runs that it took."""
     if not isinstance(compared, Comparison):
         raise TypeError(f"expected what bayesrel.compare returns, not {shown(compared)}")
     ax = style.axes(ax)
-    found = [run.probability for row in compared for run in row.results if run.probability > 0]
+    found = [r.probability for row in compared for r in row.results if r.probability > 0]
     found += [compared.reference] if compared.reference else []
     low, high = min(found, default=1e-3), max(found, default=1.0)
     floor = low / max((high / low) ** 0.15, 1.5)
@@ -98,7 +98,7 @@ def comparison(compared: Comparison, ax: Axes | None = None) -> Axes:
             low = floor
     if compared.reference:
         ax.axhline(compared.reference, color=GREY, lw=1, ls="--", label="reference")
-    costs = np.array([max(run.evaluations, 1) for row in compared for run in row.results])
+    costs = np.array([max(r.evaluations, 1) for row in compared for r in row.results])
     ax.set(xscale="log", xlim=(costs.min() / 4, costs.max() * 4))
     ax.xaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:,.0f}"))
     style.probability_axis(ax, "y", low, high)

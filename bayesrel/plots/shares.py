@@ -58,7 +58,7 @@ def importance(result: Result, ax: Axes | None = None) -> Axes:
 
 def found_modes(result: Result) -> tuple[Mode, ...]:
     if not style.checked(result).modes:
-        raise NothingToPlotError("this run found no failure mode")
+        raise NothingToPlotError("this study found no failure mode")
     return result.modes
 
 

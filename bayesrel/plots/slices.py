@@ -39,7 +39,7 @@ def limit_state(
     view = view_of(style.checked(result), inputs, mode)
     surrogate, plane = result._estimate.surrogate, len(view.grids) == 2
     if surrogate is None and not len(result.failure_samples):
-        raise NothingToPlotError("this run has neither a surrogate nor failure samples to show")
+        raise NothingToPlotError("this study has neither a surrogate nor failure samples to show")
     ax = style.axes(ax)
     if surrogate is None:
         (_scatter if plane else _histogram)(result, view, ax)
@@ -112,7 +112,7 @@ def _histogram(result: Result, view: View, ax: Axes) -> None:
 
 
 def _runs(result: Result, surrogate: Surrogate, view: View, ax: Axes) -> None:
-    """The evaluations, fainter the farther they lie off the slice."""
+    """The runs, fainter the farther they lie off the slice."""
     problem = result._problem
     margins = problem._system_for(result._component_names).margin(surrogate.margins)
     places = view.places(problem.to_physical(surrogate.points))

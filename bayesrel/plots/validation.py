@@ -18,7 +18,7 @@ def leave_one_out(result: Result, ax: Axes | None = None) -> Axes:
     """
     surrogate = style.checked(result)._estimate.surrogate
     if surrogate is None:
-        raise NothingToPlotError(f"this run of {result.method!r} has no surrogate to check")
+        raise NothingToPlotError(f"this study of {result.method!r} has no surrogate to check")
     observed, mean, sd = surrogate.leave_one_out()
     scale = np.abs(observed).max(axis=0, initial=1e-300)
     observed, mean, reach = observed / scale, mean / scale, Z95 * sd / scale

@@ -5,13 +5,15 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
+from bayesrel.core.codes import Notice
 from bayesrel.core.estimate import Estimate, Failures
-from bayesrel.core.intervals import Z95
+from bayesrel.core.intervals import Z95, combine, scaled
 from bayesrel.core.protocol import Method, Task
 from bayesrel.problem.problem import Problem
 from bayesrel.results.records import Crash
 from bayesrel.results.result import Result
 from bayesrel.results.summary import percent
+from bayesrel.sampling.weights import effective_size
 
 
 def build_result(
@@ -35,19 +37,21 @@ def build_result(
     at_stake = _crashed_share(estimate.failures) if task.on_error == "bound" else 0.0
     if at_stake > 0 and estimate.failures is not None:
         low = _low_end_if_safe(probability, low, at_stake, estimate.failures)
-        warnings.append(
+        text = (
             f"{runs if crashes else 'The solver crashes for some inputs'}, and "
             f"{percent(at_stake)} of the probability ({probability * at_stake:.2e}) lies where "
             f"the solver crashes. It is {probability:.2e} if a crash means failure, as the "
             f"estimate assumes, and {probability * (1 - at_stake):.2e} if crashes are safe; the "
             "interval spans both. Mend the solver there, or say which holds with on_error."
         )
+        warnings.append(Notice("crashes_matter", text))
     elif crashes:
         reading = {
             "bound": "They count as failures, but carry no weight in the estimate.",
             "safe": "They count as safe, as on_error asks.",
         }.get(task.on_error, "They count as failures, as on_error asks.")
-        warnings.append(f"{runs} (the solver crashed, timed out or returned NaN). {reading}")
+        text = f"{runs} (the solver crashed, timed out or returned NaN). {reading}"
+        warnings.append(Notice("crashes", text))
 
     names = None if component_names is None else tuple(component_names)
     return Result(
@@ -84,17 +88,17 @@ def _crashed_share(failures: Failures | None) -> float:
 def _low_end_if_safe(probability: float, low: float, share: float, failures: Failures) -> float:
     """The lower 95% bound on P (1 - share), in which the share is itself an estimate.
 
-    On a log scale the two errors add in quadrature. That of 1 - share is binomial, over the
-    effective number of distinct points, since Markov chains repeat theirs.
+    The error of 1 - share is binomial, over the effective number of distinct points, since
+    Markov chains repeat theirs.
     """
     if low <= 0 or share >= 1:
         return 0.0
     _, point = np.unique(failures.points, axis=0, return_inverse=True)
-    weights = np.bincount(point.ravel(), failures.weights / failures.weights.sum())
-    share_error = Z95 * math.sqrt(share / (1 - share) * (weights @ weights))
-    return (
-        probability * (1 - share) * math.exp(-math.hypot(math.log(probability / low), share_error))
-    )
+    weights = np.bincount(point.ravel(), failures.weights)
+    share_error = Z95 * math.sqrt(share / (1 - share) / effective_size(weights))
+    intact = probability * (1 - share)
+    of_share = (intact * math.exp(-share_error), intact)
+    return combine(intact, scaled((low, probability), 1 - share), of_share)[0]
 
 
 def _component_shares(

@@ -7,13 +7,14 @@ from scipy.special import ndtr
 
 from bayesrel.core.arrays import Floats
 from bayesrel.core.estimate import Failures, Surrogate
-from bayesrel.results.modes_clusters import label_modes, unit
-from bayesrel.results.modes_surrogate import onto_limit_state, same_hill
+from bayesrel.results.modes_clusters import label_modes
+from bayesrel.sampling.design_point import Margin, onto_limit_state
+from bayesrel.sampling.directions import unit
 
 # A smaller mode changes no decision, and a sample seldom places it well.
 LEAST_SHARE = 1e-3
 # So much of the coverage can lie where a sound surrogate predicts safety but is not sure.
-DOUBTFUL_SHARE = 0.02
+UNCERTAIN_SHARE = 0.02
 
 
 @dataclass(frozen=True)
@@ -56,11 +57,11 @@ def find_modes(
         twin = None
         if surrogate is not None:
             refined = onto_limit_state(surrogate.smooth, direction, beta)
-            slight = masses[label] < DOUBTFUL_SHARE * masses.sum() and len(found) > 0
+            slight = masses[label] < UNCERTAIN_SHARE * masses.sum() and len(found) > 0
             if refined is None and slight and not crashed[labels == label].any():
                 continue
             direction, beta = refined or (direction, beta)
-            twins = (same_hill(surrogate.smooth, beta * direction, b * a) for a, b in found)
+            twins = (_joined(surrogate.smooth, beta * direction, b * a) for a, b in found)
             twin = next((index for index, same in enumerate(twins) if same), None)
         if twin is None:
             found.append((direction, beta))
@@ -73,6 +74,17 @@ def find_modes(
         for share, (direction, beta) in zip(shares, found, strict=True)
     ]
     return sorted(modes, key=lambda mode: -mode.share)
+
+
+def _joined(margin: Margin, first: Floats, second: Floats) -> bool:
+    """Whether failure joins two design points along an arc nearly as likely as the farther."""
+    if np.linalg.norm(first - second) < 0.5:
+        return True
+    if unit(first) @ unit(second) < -0.5:
+        return False
+    radius = np.sqrt(max(first @ first, second @ second) + 1)
+    along = np.linspace(0, 1, 17)[:, None]
+    return bool(np.all(margin(radius * unit((1 - along) * first + along * second)) <= 0))
 
 
 def _nearest_edge(points: Floats, weights: Floats) -> tuple[Floats, float]:

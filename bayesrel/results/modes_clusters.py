@@ -11,6 +11,7 @@ from scipy.spatial.distance import cdist
 from scipy.special import erfcx, ndtri
 
 from bayesrel.core.arrays import Floats, Ints
+from bayesrel.sampling.directions import cluster_sums, spherical_kmeans, unit
 
 MOST_CONES = 24
 SEARCH_POINTS = 800
@@ -18,14 +19,6 @@ SEARCH_POINTS = 800
 KERNEL_WIDTH = 0.5
 # Cones farther apart than this can belong to one mode only through others between them.
 FARTHEST_NEIGHBOUR = 5.0
-
-
-def unit(vectors: Floats) -> Floats:
-    """Each vector along the last axis at length one; a zero vector becomes the diagonal."""
-    lengths = np.sqrt(np.einsum("...i,...i->...", vectors, vectors))[..., None]
-    if lengths.all():
-        return np.asarray(vectors / lengths)
-    return unit(np.where(lengths > 0, vectors, 1.0))
 
 
 def label_modes(points: Floats, weights: Floats, probability: float) -> Ints:
@@ -38,10 +31,12 @@ def label_modes(points: Floats, weights: Floats, probability: float) -> Ints:
     few, masses = _thin(points, weights)
     # Roots keep a lightly weighted mode in view, and a few heavy points from ruling a mean.
     pulls = np.sqrt(masses)
-    sums, totals = _pool_alike(*_sums(few, pulls, _cut_into_cones(few, pulls)), depth)
+    sums, totals = _pool_alike(*cluster_sums(few, pulls, _cut_into_cones(few, pulls)), depth)
     if len(sums) == 1:
         return one_mode
-    sums, totals = _pool_alike(*_sums(few, pulls, _settle(few, pulls, unit(sums), 2)), depth)
+    sums, totals = _pool_alike(
+        *cluster_sums(few, pulls, spherical_kmeans(few, pulls, unit(sums), 2)), depth
+    )
     modes = _join_over_saddles(few, masses, sums / totals[:, None])
     return np.asarray(modes[np.argmax(points @ unit(sums).T, axis=1)])
 
@@ -58,20 +53,6 @@ def _thin(points: Floats, weights: Floats) -> tuple[Floats, Floats]:
     return points[first[kept]], (masses / np.minimum(expected, 1))[kept]
 
 
-def _sums(points: Floats, pulls: Floats, labels: Ints) -> tuple[Floats, Floats]:
-    """The weighted sum (k, d) and total weight (k,) of each label that is in use."""
-    members = (labels == np.flatnonzero(np.bincount(labels))[:, None]) * pulls
-    return members @ points, members.sum(axis=1)
-
-
-def _settle(points: Floats, pulls: Floats, axes: Floats, rounds: int) -> Ints:
-    """Spherical k-means from the given axes (k, d)."""
-    labels = np.argmax(points @ axes.T, axis=1)
-    for _ in range(rounds):
-        labels = np.argmax(points @ unit(_sums(points, pulls, labels)[0]).T, axis=1)
-    return np.asarray(labels)
-
-
 def _cut_into_cones(points: Floats, pulls: Floats) -> Ints:
     """Open a new cone at the point that the others cover worst, until all are narrow."""
     directions = unit(points)
@@ -81,8 +62,8 @@ def _cut_into_cones(points: Floats, pulls: Floats) -> Ints:
         if cosines.min() > 0.96:
             break
         axes = np.vstack([axes, directions[np.argmin(cosines)]])
-        axes = unit(_sums(points, pulls, np.argmax(points @ axes.T, axis=1))[0])
-    return _settle(points, pulls, axes, 3)
+        axes = unit(cluster_sums(points, pulls, np.argmax(points @ axes.T, axis=1))[0])
+    return spherical_kmeans(points, pulls, axes, 3)
 
 
 def _pool_alike(sums: Floats, totals: Floats, depth: float) -> tuple[Floats, Floats]:
@@ -121,8 +102,8 @@ def _join_over_saddles(points: Floats, masses: Floats, means: Floats) -> Ints:
     if len(first) == 0:
         return modes
     cones = np.argmax(points @ axes.T, axis=1)
-    frame = np.linalg.qr(axes.T)[0]
-    directions, axes = unit(points @ frame), axes @ frame
+    basis = np.linalg.qr(axes.T)[0]
+    directions, axes = unit(points @ basis), axes @ basis
     sharpness = (np.einsum("ij,ij->i", means, means) / KERNEL_WIDTH**2)[cones]
 
     def density(at: Floats) -> Floats:

@@ -1,7 +1,7 @@
 """The hill-valley test: do two points lie in the same niche of the limit state?
 
-The name comes from maximisation. Here low margins are sought, so what parts two niches is
-a ridge: a point between them whose margin is above both of theirs.
+The test and its name come from maximisation (Ursem, 1999). Here low margins are sought, so what
+parts two niches is a barrier: a point between them whose margin is above both of theirs.
 """
 
 import numpy as np

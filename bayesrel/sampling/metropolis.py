@@ -1,7 +1,7 @@
 """The one Metropolis loop, for a target φ(u) · exp(log_potential(values(u))).
 
 On a true level set the values are margins and the log-potential is 0 or −∞. On a coverage
-function they are the surrogate's mean and sd, and it is log Φ((level − mean) / sd).
+function they are the coverage, and it is their logarithm.
 """
 
 from collections.abc import Callable

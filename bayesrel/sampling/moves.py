@@ -1,6 +1,6 @@
 """Proposals for a target φ(u) · potential(u), with φ the standard normal density.
 
-An adaptive move keeps its step size, so one object serves a whole run, level after level.
+An adaptive move keeps its step size, so one object serves a whole study, level after level.
 """
 
 import math
@@ -30,7 +30,7 @@ class Move(Protocol):
 
 @dataclass
 class ModifiedMetropolis:
-    """Au and Beck's move: a Metropolis step on φ in each coordinate separately."""
+    """The move of Au and Beck (2001): a Metropolis step on φ in each coordinate separately."""
 
     scale: float = 1.0
 
@@ -48,7 +48,7 @@ class ConditionalSampling:
     """u' = √(1 − σ²) u + σ z, which leaves φ as it is in any dimension.
 
     σ is steered towards the `target` rate of acceptance (Papaioannou, Betz, Zwirgmaier and
-    Straub), or stays at `scale` if the target is None.
+    Straub, 2015), or stays at `scale` if the target is None.
     """
 
     scale: float = FIRST_SCALE
@@ -109,7 +109,7 @@ class RegionalSampling:
 
 @dataclass
 class RandomWalk:
-    """The Gaussian random walk of Bayesian subset simulation (Bect, Li and Vazquez).
+    """The Gaussian random walk of Bayesian subset simulation (Bect, Li and Vazquez, 2017).
 
     After sweep s the step is multiplied by `factor`^(1/s) if the mean acceptance is above
     `target`, and divided by it otherwise. It starts at 2/√d unless `scale` is given.

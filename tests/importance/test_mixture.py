@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from scipy import special, stats
 
 from bayesrel.sampling.mixture.density import Mixture, Polar, effective_niches
-from bayesrel.sampling.mixture.fit import choose_mixture, correct_shares, fit_mixture, levelled
+from bayesrel.sampling.mixture.fit import choose_mixture, correct_proportions, fit_mixture, tempered
 from bayesrel.sampling.mixture.sphere import draw_directions, log_normaliser
 
 
@@ -36,11 +36,11 @@ def test_the_density_is_scipys_with_the_jacobian():
     radii = np.linalg.norm(points, axis=1)
     angular = sum(
         share * stats.vonmises_fisher(axis, mixture.concentrations[0]).pdf(points / radii[:, None])
-        for share, axis in zip(mixture.shares, mixture.axes, strict=True)
+        for share, axis in zip(mixture.proportions, mixture.axes, strict=True)
     )
     radial = stats.nakagami(mixture.shapes[0], scale=mixture.spreads[0] ** 0.5).pdf(radii)
     expected = np.log(angular * radial / radii**3) - stats.norm.logpdf(points).sum(axis=1)
-    assert mixture.explain(Polar.of(points))[0] == pytest.approx(expected)
+    assert mixture.log_density(Polar.of(points))[0] == pytest.approx(expected)
 
 
 @pytest.mark.parametrize(("dimension", "kappa"), [(1, 0.7), (2, 10), (5, 0), (300, 70)])
@@ -55,9 +55,9 @@ def test_directions_have_the_exact_mean(dimension, kappa):
 
 @pytest.mark.parametrize("dimension", [1, 2, 20, 300])
 def test_weighted_draws_give_a_normal_tail(dimension):
-    mixture = two_lobes(dimension).with_broad_twins()
+    mixture = two_lobes(dimension).defensive()
     points = mixture.draw(20_000, np.random.default_rng(2))
-    weights = (np.abs(points[:, 0]) > 3) * np.exp(-mixture.explain(Polar.of(points))[0])
+    weights = (np.abs(points[:, 0]) > 3) * np.exp(-mixture.log_density(Polar.of(points))[0])
     assert abs(weights.mean() - 2 * special.ndtr(-3)) < 4 * stats.sem(weights)
     assert stats.sem(weights) < 0.03 * weights.mean()
 
@@ -68,7 +68,7 @@ def test_em_recovers_a_mixture_from_poor_groups(dimension):
     points = truth.draw(6000, rng)
     groups = (points[:, 0] < 0) ^ (rng.random(6000) < 0.3)
     fit = fit_mixture(Polar.of(points), np.ones(6000), groups.astype(int))
-    assert fit.shares == pytest.approx(truth.shares, abs=0.025)
+    assert fit.proportions == pytest.approx(truth.proportions, abs=0.025)
     assert fit.axes[:, 0] == pytest.approx([1, -1], abs=0.02)
     assert fit.concentrations == pytest.approx(truth.concentrations, rel=0.1)
     assert fit.spreads == pytest.approx(truth.spreads, rel=0.04)
@@ -79,7 +79,7 @@ def test_the_number_of_components_follows_the_sample(keep, components):
     rng = np.random.default_rng(4)
     points = keep(two_lobes(10, 5.0).draw(1000, rng)[:, :1]) * np.eye(1, 10)
     points[:, 1:] = rng.normal(size=(1000, 9))
-    assert len(choose_mixture(points, np.ones(1000), None, rng).shares) == components
+    assert len(choose_mixture(points, np.ones(1000), None, rng).proportions) == components
 
 
 def test_correction_weighs_niches_by_probability_not_by_chain_length():
@@ -88,10 +88,12 @@ def test_correction_weighs_niches_by_probability_not_by_chain_length():
     points[:2000, 0] = stats.truncnorm(4, np.inf).rvs(2000, rng)
     points[2000:, 1] = stats.truncnorm(5, np.inf).rvs(2000, rng)
     polar, ones = Polar.of(points), np.ones(4000)
-    mixture, parts = correct_shares(fit_mixture(polar, ones, np.arange(4000) // 2000), polar, ones)
+    mixture, parts = correct_proportions(
+        fit_mixture(polar, ones, np.arange(4000) // 2000), polar, ones
+    )
     # Points of the target are taken for draws from the mixture, so this is only rough.
     assert parts[2000:].sum() == pytest.approx(0.009, rel=0.5)
-    assert mixture.shares == pytest.approx(levelled(np.array([0.991, 0.009])), abs=0.02)
+    assert mixture.proportions == pytest.approx(tempered(np.array([0.991, 0.009])), abs=0.02)
 
 
 def test_effective_niches_counts_separate_components():
@@ -109,5 +111,5 @@ def test_collapsed_samples_still_give_a_density(count, dimension, scale, compone
     rng = np.random.default_rng(count)
     points = np.repeat(scale * rng.normal(size=(count, dimension)), 3, axis=0)
     mixture = choose_mixture(points, rng.random(3 * count) ** 20, components, rng)
-    assert mixture.shares.sum() == pytest.approx(1)
-    assert np.isfinite(mixture.explain(Polar.of(mixture.draw(20, rng)))[0]).all()
+    assert mixture.proportions.sum() == pytest.approx(1)
+    assert np.isfinite(mixture.log_density(Polar.of(mixture.draw(20, rng)))[0]).all()

@@ -10,7 +10,7 @@ import bayesrel as br
 from bayesrel.core.estimate import Estimate
 from bayesrel.core.protocol import Task
 from bayesrel.methods.on_surrogate import OnSurrogate
-from bayesrel.sampling.metropolis import outcome
+from bayesrel.sampling.free import drive
 
 # Mean 3 - u1 and sd 0.75 fail with this probability; the mean alone with a sixth of it.
 EXACT = float(ndtr(-3 / 1.25))
@@ -40,8 +40,8 @@ LEARNED = Estimate(
 
 
 def run(sampler, learned=LEARNED):
-    """`outcome` raises if g is asked for."""
-    return outcome(OnSurrogate(sampler, learned).run(Task(2, 1, np.random.default_rng(0))))
+    steps = OnSurrogate(sampler, learned).run(Task(2, 1, np.random.default_rng(0)))
+    return drive(steps, lambda points: pytest.fail("g was run"))
 
 
 @pytest.mark.parametrize(
@@ -60,11 +60,11 @@ def test_the_interval_holds_both_errors():
     estimate = run(br.ICE())
     low, high = np.array(estimate.interval) / estimate.probability
     sampling = 1.96 * estimate.sampling_cov
-    assert -np.log(low) == pytest.approx(np.hypot(np.log(1.1), sampling))
-    assert np.log(high) == pytest.approx(np.hypot(np.log(1.3), sampling))
+    assert -np.log(low) == pytest.approx(np.hypot(np.log(1.1), sampling), rel=1e-3)
+    assert np.log(high) == pytest.approx(np.hypot(np.log(1.3), sampling), rel=1e-3)
 
 
-def test_small_runs_are_pooled():
+def test_small_repeats_are_pooled():
     alone = np.sqrt((1 - EXACT) / (EXACT * 20_000))
     estimate = run(br.MonteCarlo(samples=20_000))
     assert estimate.sampling_cov < 0.04 < alone

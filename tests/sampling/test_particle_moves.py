@@ -6,8 +6,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import special, stats
 
+from bayesrel.sampling.free import ask, drive
 from bayesrel.sampling.hill_valley import same_niche
-from bayesrel.sampling.metropolis import free_of_charge, level_set, metropolis, outcome
+from bayesrel.sampling.metropolis import level_set, metropolis
 from bayesrel.sampling.moves import (
     ConditionalSampling,
     ModifiedMetropolis,
@@ -68,12 +69,12 @@ def run(move, target, steps=30, **options):
         function(seeds),
         steps=steps,
         move=move,
-        evaluate=free_of_charge(function),
+        evaluate=ask,
         log_potential=log_potential,
         rng=rng,
         **options,
     )
-    return law, seeds, outcome(chains)
+    return law, seeds, drive(chains, function)
 
 
 def keeps_the_target(move, target):
@@ -129,11 +130,11 @@ def test_a_repeated_point_is_not_evaluated():
         np.zeros(200),
         steps=1,
         move=ModifiedMetropolis(3.0),
-        evaluate=free_of_charge(margin),
+        evaluate=ask,
         log_potential=level_set(0.0),
         rng=np.random.default_rng(0),
     )
-    assert np.count_nonzero(outcome(chains).last_points) == len(asked) < 150
+    assert np.count_nonzero(drive(chains, margin).last_points) == len(asked) < 150
 
 
 @settings(derandomize=True, max_examples=60, deadline=None)
@@ -166,5 +167,5 @@ def test_a_ridge_parts_two_niches():
         return 3 - np.abs(u[:, 0])
 
     others = np.array([[2.0, 5.0], [-2.0, 0.0]])
-    test = same_niche(np.array([3.0, 0.0]), 0.0, others, margin(others), free_of_charge(margin))
-    assert outcome(test).tolist() == [True, False]
+    test = same_niche(np.array([3.0, 0.0]), 0.0, others, margin(others), ask)
+    assert drive(test, margin).tolist() == [True, False]

@@ -1,22 +1,25 @@
-"""The improved cross-entropy method (Papaioannou, Geyer and Straub)."""
+"""The improved cross-entropy method (Papaioannou, Geyer and Straub, 2019)."""
 
 import math
 from dataclasses import dataclass
 
-import numpy as np
-
 from bayesrel.core.checks import whole
+from bayesrel.core.codes import Notice
 from bayesrel.core.estimate import Estimate
 from bayesrel.core.protocol import Steps, Task
 from bayesrel.methods.importance import smoothing
 from bayesrel.sampling.mixture.fit import choose_mixture
 from bayesrel.sampling.mixture.sample import ImportanceSample
+from bayesrel.sampling.monte_carlo import MonteCarloSample
+from bayesrel.sampling.weights import from_logs, log_mean
 
 MOST_LEVELS = 30
 # Past this, a few weights make up the estimate, and the mixture does not fit the failure region.
 USABLE_COV = 0.2
 # From here on a level's sample may not support a component for a mode that is still faint.
 MANY_INPUTS = 10
+# Independent draws are precise, so on a surrogate a level grows less than one of chains does.
+FREE_FACTOR = 10
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -26,7 +29,7 @@ class ICE(smoothing.SmoothedMethod):
     P is the importance-sampling estimate from the last mixture. It can miss a mode that
     hides behind a gentle slope.
 
-    samples: evaluations for each level; 2,000, more beyond 100 inputs, fewer on a small budget.
+    samples: runs for each level; 2,000, more beyond 100 inputs, fewer on a small budget.
     components: of the mixture; by default as many as each level's sample supports, up to 8.
     """
 
@@ -42,8 +45,8 @@ class ICE(smoothing.SmoothedMethod):
         return (MOST_LEVELS + 1) * (self.samples or _usual_size(dimension))
 
     def run(self, task: Task) -> Steps[Estimate]:
-        size = self._level_size(task, _usual_size(task.dimension) * (10 if task.free else 1))
-        sample = plain = ImportanceSample()
+        size = self._level_size(task, _usual_size(task.dimension), FREE_FACTOR)
+        sample = plain = MonteCarloSample()
         batch = yield from plain.grow(task, size)
         plain.report(task, "level 0")
         width = math.inf
@@ -52,41 +55,42 @@ class ICE(smoothing.SmoothedMethod):
         if smoothing.is_flat(batch.margins):
             return (yield from smoothing.without_slope(task, plain, size))
 
-        ending = f"the limit of {MOST_LEVELS} levels was reached"
+        ending = smoothing.out_of_levels(MOST_LEVELS)
         for level in range(1, MOST_LEVELS + 1):
             width = smoothing.next_width(batch.margins, batch.log_weights, width)
             logs = batch.log_weights + smoothing.log_smoothed(batch.margins, width)
-            weights = np.exp(logs - logs.max())
-            mixture = choose_mixture(batch.points, weights, self.components, task.rng)
+            mixture = choose_mixture(batch.points, from_logs(logs), self.components, task.rng)
             sample = ImportanceSample(mixture)
             batch = yield from sample.grow(task, size)
             sample.report(task, f"level {level}")
             if smoothing.is_sharp(batch.margins, width):
                 if sample.cov <= USABLE_COV:
-                    reached = f"the failure region was reached at level {level}"
-                    return sample.estimate(True, reached, *_caution(task.dimension - task.latent))
-                ending = f"the weights at level {level} are too uneven to trust"
+                    caution = _caution(task.dimension - task.latent)
+                    return sample.estimate(smoothing.reached(level), *caution)
+                text = f"the weights at level {level} are too uneven to trust"
+                ending = Notice("uneven_weights", text)
                 break
-            mass = smoothing.log_mean(logs)
-            if reason := smoothing.dead_end(task, size, batch.margins, mass, level):
+            if reason := smoothing.dead_end(task, size, batch.margins, log_mean(logs), level):
                 ending = reason
                 break
-        if len(sample.weights) == 0:
+        if not sample.failed:
             return plain.conclude(0.0, reason=ending)
-        warning = (
+        warning = Notice(
+            "budget_poor_fit",
             "The mixture does not yet fit the failure region, so the estimate may be far too "
-            "low, whatever its interval says. Raise samples and the budget, or try 'nis'."
+            "low, whatever its interval says. Raise samples and the budget, or try 'nis'.",
         )
-        return sample.estimate(False, ending, warning)
+        return sample.estimate(ending, warning)
 
 
-def _caution(inputs: int) -> tuple[str, ...]:
+def _caution(inputs: int) -> tuple[Notice, ...]:
     if inputs < MANY_INPUTS:
         return ()
-    return (
+    text = (
         f"With {inputs} inputs 'ice' tends to follow one failure mode and lose any other without "
-        "a sign. Unless you know there is only one, confirm the result with 'nis'.",
+        "a sign. Unless you know there is only one, confirm the result with 'nis'."
     )
+    return (Notice("many_inputs", text),)
 
 
 def _usual_size(dimension: int) -> int:

@@ -3,16 +3,35 @@
 from dataclasses import dataclass, replace
 
 from bayesrel.core.checks import number, whole
+from bayesrel.core.codes import Notice
 from bayesrel.core.estimate import Estimate
 from bayesrel.core.protocol import Method, Steps, Task
 from bayesrel.methods.importance.nis_chains import FailureChains
-from bayesrel.methods.importance.nis_search import NicheSearch
-from bayesrel.sampling.mixture.sample import ImportanceSample, largest_batch
+from bayesrel.methods.importance.nis_search import DESCENTS_PER_NICHE, NicheSearch
+from bayesrel.sampling.mixture.sample import ImportanceSample
+from bayesrel.sampling.monte_carlo import MonteCarloSample
+from bayesrel.sampling.sizes import largest_batch
 
 PILOT = 20
 MOST_FITS = 8
 STEPS_PER_INPUT = 30
 WEIGHT_COV = 5.0  # above this the mixture is a poor fit, and more chain steps are worth their cost
+
+
+@dataclass(frozen=True)
+class Effort:
+    """The sizes that are larger where samples are free."""
+
+    batch: int
+    target_cov: float
+    most_niches: int
+    attempts: int  # at a start, for each width
+    chains: int  # that advance side by side, and so the size of the batches that g gets
+    steps_factor: int
+
+
+PAID = Effort(batch=250, target_cov=0.1, most_niches=10, attempts=1, chains=10, steps_factor=1)
+FREE = Effort(batch=5000, target_cov=0.01, most_niches=30, attempts=3, chains=50, steps_factor=4)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -46,60 +65,61 @@ class NIS(Method):
         return max(100_000, 300 * dimension)
 
     def run(self, task: Task) -> Steps[Estimate]:
-        batch = self.samples or (5000 if task.free else 250)
-        target = self.target_cov or (0.01 if task.free else 0.1)
+        effort = FREE if task.free else PAID
+        batch, target = self.samples or effort.batch, self.target_cov or effort.target_cov
 
         # Where failure is common, no density does much better than the inputs' own.
-        plain = ImportanceSample()
+        plain = MonteCarloSample()
         yield from plain.grow(task, PILOT)
         plain.report(task, "pilot")
-        if len(plain.weights) >= PILOT / 4 or task.remaining < 2 * PILOT:
+        if plain.failed >= PILOT / 4 or task.remaining < 2 * PILOT:
             return (yield from plain.finish(task, batch, target))
 
-        most_niches = self.max_niches or (30 if task.free else 10)
-        search = NicheSearch(task, max(round(1 / self.p0), 2), most_niches)
+        most_niches = self.max_niches or effort.most_niches
+        search = NicheSearch(task, max(round(1 / self.p0), 2), most_niches, effort.attempts)
         yield from search.run()
         starts, margins = search.failures
         if len(starts) == 0:  # plain samples are all that can bound the probability
             yield from plain.grow(task, 4 * batch)
             plain.report(task, "bounding")
-            if len(plain.weights):
+            if plain.failed:
                 return (yield from plain.finish(task, batch, target))
             if search.out_of_budget:
                 return plain.conclude(target)
-            return plain.conclude(target, "every search ended in a minimum or plateau above zero")
+            stalled = Notice("minimum", "every search ended in a minimum or plateau above zero")
+            return plain.conclude(target, stalled)
 
-        chains = FailureChains(task, starts, margins)
-        sample, fits = yield from _fit(task, chains, batch, target)
+        chains = FailureChains(task, starts, margins, effort.chains)
+        sample, fits = yield from _fit(task, chains, batch, target, effort.steps_factor)
         yield from _sample_and_refine(task, sample, chains, batch, target)
         estimate = sample.conclude(target)
         if estimate.failures is None:
             reason = "failures were found, but the budget ran out before they could be weighed"
-            estimate = plain.estimate(False, reason)
+            estimate = plain.estimate(Notice("budget", reason))
         details = {"niches": len(starts), "effective_niches": sample.niches, "fits": fits}
         return _qualify(replace(estimate, details=details), search)
 
 
 def _fit(
-    task: Task, chains: FailureChains, batch: int, target: float
+    task: Task, chains: FailureChains, batch: int, target: float, steps_factor: int
 ) -> Steps[tuple[ImportanceSample, int]]:
     """Extend the chains and refit until a first batch has even weights; and the fits made.
 
     To discard a sample whenever a large weight turns up would bias the estimate low, so
     each fit is judged by its first batch alone.
     """
-    sample = ImportanceSample()
+    niches = 1.0
     for fits in range(1, MOST_FITS + 1):
-        steps = int(STEPS_PER_INPUT * sample.niches * max(task.dimension, 15))
-        steps *= 4 if task.free else 1
+        steps = steps_factor * int(STEPS_PER_INPUT * niches * max(task.dimension, 15))
         yield from chains.advance(min(steps, task.remaining // 2))
         sample = ImportanceSample(chains.fit())
         yield from sample.grow(task, max(batch, steps // 8))
         sample.report(task, f"fit {fits}")
+        niches = sample.niches
         shortfall = (sample.weight_cov / target) ** 2 - sample.size
         uneven = sample.weight_cov > WEIGHT_COV and shortfall > 1.5 * chains.spent
         # The first steps were set for one niche; spread over several, they fit none well.
-        spread_thin = chains.spent < 0.6 * STEPS_PER_INPUT * sample.niches * task.dimension
+        spread_thin = chains.spent < 0.6 * STEPS_PER_INPUT * niches * task.dimension
         if not (uneven or spread_thin) or task.remaining < 2 * steps:
             break
     return sample, fits
@@ -113,7 +133,7 @@ def _sample_and_refine(
     # flatters itself. It is cheap insurance to spend a third of what went into the density.
     least = max(batch, chains.spent // 3, min(120 * task.dimension, 3000))
     while task.remaining and (sample.cov > target or sample.size < least):
-        if sample.mixture and (failures := sample.failures):
+        if failures := sample.failures:
             sample.mixture = chains.refine(sample.mixture, failures)
         # Few, long strides: a stop at the first lull in the weights would be biased low.
         stride = min(sample.size, least - sample.size) if sample.size < least else sample.size // 3
@@ -124,21 +144,32 @@ def _sample_and_refine(
 def _qualify(estimate: Estimate, search: NicheSearch) -> Estimate:
     """Say if the search for niches was cut short, which no interval can account for."""
     if search.out_of_budget:
-        warning = (
+        warning = Notice(
+            "budget_search",
             "The budget cut short the search for failure modes, so the probability and its "
-            "interval may be too low; raise the budget."
+            "interval may be too low; raise the budget.",
         )
-        reason = "the budget ran out during the search for failure modes"
+        reason = Notice("budget", "the budget ran out during the search for failure modes")
         return replace(
             estimate,
             converged=False,
             stop_reason=reason if estimate.converged else estimate.stop_reason,
             warnings=(warning,),
         )
-    if search.full:
-        warning = (
-            f"The search stopped at its limit (max_niches={search.most_niches}), so a failure "
-            "mode may be missing; raise max_niches. A rough or stepped g also causes this."
+    found = len(search.failures[1])
+    if found == search.most_niches and search.at_limit:
+        warning = Notice(
+            "most_modes",
+            f"The search stopped at its limit (max_niches={found}), so a failure "
+            "mode may be missing; raise max_niches. A rough or stepped g also causes this.",
         )
-        return replace(estimate, warnings=(warning,))
-    return estimate
+    elif search.at_limit:
+        warning = Notice(
+            "most_descents",
+            f"The search for failure modes gave up after {len(search.margins)} descents, most of "
+            "which ended in a minimum or plateau of g above zero, so a mode may be missing. "
+            f"Raise max_niches: the search makes up to {DESCENTS_PER_NICHE} times as many.",
+        )
+    else:
+        return estimate
+    return replace(estimate, warnings=(warning,))

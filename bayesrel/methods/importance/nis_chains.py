@@ -1,4 +1,4 @@
-"""Markov chains in the failure region, one family to a niche, and the mixture fitted to them."""
+"""Markov chains in the failure region, some in each niche, and the mixture fitted to them."""
 
 import math
 
@@ -9,12 +9,10 @@ from bayesrel.core.estimate import Failures
 from bayesrel.core.protocol import Steps, Task
 from bayesrel.sampling.metropolis import level_set, metropolis
 from bayesrel.sampling.mixture.density import Mixture, Polar
-from bayesrel.sampling.mixture.fit import correct_shares, fit_mixture, levelled, refine
+from bayesrel.sampling.mixture.fit import correct_proportions, fit_mixture, refine, tempered
 from bayesrel.sampling.moves import ConditionalSampling
 from bayesrel.sampling.weights import residual_counts
 
-# Chains that advance side by side, and so the size of the batches that g gets.
-ABREAST = 10
 LONGEST_BURN_IN = 60
 # About how many steps give one independent point, at reliability indices of 3 to 5.
 STEPS_TO_FORGET = 40
@@ -23,10 +21,10 @@ STEPS_TO_FORGET = 40
 class FailureChains:
     """The states visited so far, from one start (k, d) in each niche."""
 
-    def __init__(self, task: Task, starts: Floats, margins: Floats) -> None:
-        self.task = task
+    def __init__(self, task: Task, starts: Floats, margins: Floats, abreast: int) -> None:
+        self.task, self.abreast = task, abreast
         self.points, self.margins = starts, margins
-        self.families = np.arange(len(starts))
+        self.niches = np.arange(len(starts))
         self.shares = np.full(len(starts), 1 / len(starts))  # alpha: who gets the next steps
         self.move = ConditionalSampling(0.5, 0.3)
         self.spent = 0
@@ -34,7 +32,7 @@ class FailureChains:
         self.stride = min(max(task.dimension // 25, 1), STEPS_TO_FORGET)
 
     def advance(self, steps: int) -> Steps[None]:
-        """Take at most this many steps in all, shared among the families."""
+        """Take at most this many steps in all, shared among the niches."""
         count = len(self.shares)
         burn_in = 0 if self.spent else min(steps // (4 * count), LONGEST_BURN_IN)
         self.spent += steps
@@ -42,12 +40,12 @@ class FailureChains:
         self.points, self.margins = yield from self._walk(self.points, self.margins, burn_in)
         steps -= burn_in * count
 
-        abreast = ABREAST * (5 if self.task.free else 1)
-        walkers = residual_counts(self.shares, count * math.ceil(abreast / count), self.task.rng)
+        abreast = count * math.ceil(self.abreast / count)
+        walkers = residual_counts(self.shares, abreast, self.task.rng)
         latest = np.concatenate(
             [
-                np.resize(np.flatnonzero(self.families == family)[::-1], number)
-                for family, number in enumerate(walkers)
+                np.resize(np.flatnonzero(self.niches == niche)[::-1], number)
+                for niche, number in enumerate(walkers)
             ]
         )
         stride = self.stride
@@ -56,14 +54,14 @@ class FailureChains:
             visited.append((yield from self._walk(*visited[-1], stride)))
         self.points = np.vstack([self.points, *(points for points, _ in visited[1:])])
         self.margins = np.concatenate([self.margins, *(margins for _, margins in visited[1:])])
-        self.families = np.append(self.families, np.tile(self.families[latest], len(visited) - 1))
+        self.niches = np.append(self.niches, np.tile(self.niches[latest], len(visited) - 1))
 
     def fit(self) -> Mixture:
-        """The mixture with corrected shares. The families' shares follow it."""
+        """The mixture with corrected proportions. The niches' shares of the steps follow them."""
         polar, ones = Polar.of(self.points), np.ones(len(self.points))
-        mixture = fit_mixture(polar, ones, _pool_families(self.points, self.families))
-        mixture, parts = correct_shares(mixture, polar, ones)
-        self.shares = levelled(np.bincount(self.families, parts).astype(float))
+        mixture = fit_mixture(polar, ones, _pool_niches(self.points, self.niches))
+        mixture, parts = correct_proportions(mixture, polar, ones)
+        self.shares = tempered(np.bincount(self.niches, parts).astype(float))
         return mixture
 
     def refine(self, mixture: Mixture, failures: Failures) -> Mixture:
@@ -85,15 +83,15 @@ class FailureChains:
         return chains.last_points, chains.last_values
 
 
-def _pool_families(points: Floats, families: Ints) -> Ints:
-    """One group (n,) for families whose means are no farther apart than their noise explains.
+def _pool_niches(points: Floats, niches: Ints) -> Ints:
+    """One group (n,) for niches whose means are no farther apart than their noise explains.
 
     An error e in a component's mean multiplies the weights' variance by about exp(|e|^2),
     so with many inputs one component on all of a niche's points is far better than several.
     The noise in a mean is judged from the gap between its earlier and later half.
     """
-    groups = np.arange(families.max() + 1)
-    halves = [np.array_split(points[families == family], 2) for family in groups]
+    groups = np.arange(niches.max() + 1)
+    halves = [np.array_split(points[niches == niche], 2) for niche in groups]
     sizes = np.array([len(early) + len(late) for early, late in halves], dtype=float)
     sums = np.array([early.sum(axis=0) + late.sum(axis=0) for early, late in halves])
     gaps = np.array([early.sum(axis=0) - late.sum(axis=0) for early, late in halves])
@@ -112,4 +110,4 @@ def _pool_families(points: Floats, families: Ints) -> Ints:
         if ratios[kept, gone] > 5:
             break
         groups[groups == names[gone]] = names[kept]
-    return np.asarray(groups[families])
+    return np.asarray(groups[niches])

@@ -1,6 +1,6 @@
 """Niching initial sampling: one failure point in every niche of the limit state.
 
-Each run is a subset simulation with a single chain. It is kept out of the niches already
+Each descent is a subset simulation with a single chain. It is kept out of the niches already
 seen by hill-valley tests against one representative of each, and it starts from ever wider
 normals until it finds room to. The search ends when even the widest finds none.
 """
@@ -19,6 +19,7 @@ NOISE = np.linspace(0, 4, 101)  # the sd added to each attempt at a start
 STALLED_CHAINS = 20
 MOST_CHAINS = 100
 MOST_FRESH_STARTS = 5
+DESCENTS_PER_NICHE = 3  # not all of them reach failure
 # The part of the budget that the search may take, before and after its first failure.
 BUDGET_SHARES = (0.7, 0.4)
 
@@ -28,12 +29,13 @@ class NicheSearch:
     task: Task
     chain_length: int
     most_niches: int
-    # Where each run ended, in failure or not.
+    attempts: int  # at a start, for each width
+    # Where each descent ended, in failure or not.
     points: list[Floats] = field(default_factory=list)
     margins: list[float] = field(default_factory=list)
     out_of_budget: bool = False
-    # True if the search stopped at its limit while there was still room for another run.
-    full: bool = False
+    # True if the search stopped at its limit while there was still room for another descent.
+    at_limit: bool = False
     _any_failure: tuple[Floats, float] | None = None
 
     @property
@@ -56,21 +58,21 @@ class NicheSearch:
             self._remember(*self._any_failure)
 
     def _explore(self) -> Steps[None]:
-        self.full = False
-        for _ in range(3 * self.most_niches):
+        self.at_limit = False
+        for _ in range(DESCENTS_PER_NICHE * self.most_niches):
             start = yield from self._start()
             if start is None:
                 return
             self._remember(*(yield from self._descend(*start)))
             found = len(self.failures[1])
-            self.task.report(0.0, (0.0, 1.0), f"searching: {found} niches")
+            self.task.report(0.0, (0.0, 1.0), f"searching: {found} failure modes")
             if found == self.most_niches:
                 break
-        self.full = True
+        self.at_limit = True
 
     def _start(self) -> Steps[tuple[Floats, Floats] | None]:
         """The first point outside every known niche, of a series from ever wider normals."""
-        noise = np.repeat(NOISE, 3 if self.task.free else 1)
+        noise = np.repeat(NOISE, self.attempts)
         # Batches grow, so that few attempts are wasted after an early success.
         for widths in np.split(np.hypot(1, noise), [1, 3, *range(7, len(noise), 8)]):
             draws = self.task.rng.standard_normal((len(widths), self.task.dimension))
@@ -81,7 +83,7 @@ class NicheSearch:
         return None
 
     def _descend(self, point: Floats, margin: Floats) -> Steps[tuple[Floats, float]]:
-        """From a start (1, d), the run's last failure, or else its lowest point."""
+        """From a start (1, d), the descent's last failure, or else its lowest point."""
         levels = [np.inf]
 
         def evaluate(points: Floats) -> Steps[Floats]:
@@ -98,7 +100,7 @@ class NicheSearch:
                 rng=self.task.rng,
             )
             points, margins = np.vstack([point, chain.points]), np.append(margin, chain.values)
-            # Of equals take the last, so that a run wanders across a plateau.
+            # Of equals take the last, so that a descent wanders across a plateau.
             best = np.flatnonzero(margins <= max(margins.min(), 0))[-1:]
             point, margin = points[best], margins[best]
             levels.append(margin[0])
@@ -113,18 +115,18 @@ class NicheSearch:
         if self.points and admitted.any():
             known, known_margins = np.array(self.points), np.array(self.margins)
             # The most nearly aligned representative is the likeliest to end the tests.
-            for rivals in np.argsort(
+            for nearest in np.argsort(
                 -(known / np.linalg.norm(known, axis=1)[:, None]) @ points.T, 0
             ):
-                # A run that ended short of failure must not hide a failure in its niche.
-                tested = np.flatnonzero(admitted & ((margins > 0) | (known_margins[rivals] <= 0)))
-                rivals = rivals[tested]
+                # A descent that ended short of failure must not hide a failure in its niche.
+                tested = np.flatnonzero(admitted & ((margins > 0) | (known_margins[nearest] <= 0)))
+                nearest = nearest[tested]
                 admitted[tested] = ~(
                     yield from same_niche(
                         points[tested],
                         margins[tested],
-                        known[rivals],
-                        known_margins[rivals],
+                        known[nearest],
+                        known_margins[nearest],
                         self._evaluate,
                     )
                 )

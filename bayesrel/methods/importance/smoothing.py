@@ -1,16 +1,22 @@
-"""What SIS and iCE share: targets phi(u) Phi(-margin/sigma) that sharpen into failure."""
+"""What SIS and iCE share: targets phi(u) Phi(-margin/sigma) that sharpen into failure.
+
+The targets and the rule for sigma are those of Papaioannou, Papadimitriou and Straub (2016).
+"""
 
 import math
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.special import log_ndtr, logsumexp
+from scipy.special import log_ndtr
 
 from bayesrel.core.arrays import Floats
 from bayesrel.core.checks import whole
+from bayesrel.core.codes import Notice
 from bayesrel.core.estimate import Estimate
 from bayesrel.core.protocol import HUGE, Method, Steps, Task
-from bayesrel.sampling.mixture.sample import ImportanceSample
+from bayesrel.sampling.monte_carlo import MonteCarloSample
+from bayesrel.sampling.sizes import FREE_FACTOR, check_level, level_size
+from bayesrel.sampling.weights import effective_size, from_logs
 
 # Of the weights that lead from one target to the next, and from the last to failure itself.
 WEIGHT_COV = 1.5
@@ -20,7 +26,6 @@ LEAST_RATIO = 0.02
 LEAST_MASS = 1e-25
 MOST_LEVELS = 50
 PLANNED_LEVELS = 14  # a small budget is divided so as to reach about 1e-9
-MOST_NUMBERS = 250_000_000  # samples times inputs in one level: 2 GB
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -35,14 +40,10 @@ class SmoothedMethod(Method):
         return MOST_LEVELS * (self.samples or 2000)
 
     def check(self, dimension: int, budget: int) -> None:
-        if min(self.samples or 0, budget) * dimension > MOST_NUMBERS:
-            raise ValueError(
-                f"a level of {self.samples:,} samples of {dimension:,} inputs is too large to "
-                f"hold; use at most {MOST_NUMBERS // dimension:,} samples"
-            )
+        check_level(self.samples, dimension, budget)
 
-    def _level_size(self, task: Task, usual: int) -> int:
-        return self.samples or max(min(usual, task.budget // PLANNED_LEVELS), 50)
+    def _level_size(self, task: Task, usual: int, free_factor: int = FREE_FACTOR) -> int:
+        return self.samples or max(level_size(task, usual, PLANNED_LEVELS, free_factor), 50)
 
 
 def log_smoothed(margins: Floats, width: float) -> Floats:
@@ -65,8 +66,8 @@ def next_width(margins: Floats, log_weights: Floats | float, width: float) -> fl
 
     def mass_and_size(sigma: float) -> tuple[float, float]:
         logs = log_weights + log_smoothed(margins, sigma)
-        weights = np.exp(logs - logs.max())
-        return logs.max() + math.log(weights.sum()), weights.sum() ** 2 / (weights @ weights)
+        weights = from_logs(logs)
+        return logs.max() + math.log(weights.sum()), effective_size(weights)
 
     high = min(width, 100 * float(sizes.max()))
     low = min(max(float(sizes.min()) / 10, 1e-300), high)
@@ -85,10 +86,6 @@ def next_width(margins: Floats, log_weights: Floats | float, width: float) -> fl
     return high
 
 
-def log_mean(logs: Floats) -> float:
-    return float(logsumexp(logs)) - math.log(len(logs))
-
-
 def last_weights(margins: Floats, width: float) -> Floats:
     """1[margin <= 0] / Phi(-margin/sigma), (n,): from the target to the failure region."""
     return np.where(margins <= 0, np.exp(-log_smoothed(np.minimum(margins, 0), width)), 0.0)
@@ -100,28 +97,38 @@ def is_sharp(margins: Floats, width: float) -> bool:
     return bool(weights.any() and weights.std() <= WEIGHT_COV * weights.mean())
 
 
+def reached(level: int) -> Notice:
+    return Notice("converged", f"the failure region was reached at level {level}")
+
+
+def out_of_levels(most: int) -> Notice:
+    return Notice("most_levels", f"the limit of {most} levels was reached")
+
+
 def is_flat(margins: Floats) -> bool:
     """Whether all safe points have one margin, so that none shows the way to failure."""
     safe = margins[margins > 0]
     return len(safe) > 1 and bool(np.all(safe == safe[0]))
 
 
-def dead_end(task: Task, size: int, margins: Floats, log_mass: float, level: int) -> str | None:
+def dead_end(task: Task, size: int, margins: Floats, log_mass: float, level: int) -> Notice | None:
     """Why no further level can follow this one, if that is so."""
     if task.remaining < size:
-        return f"the budget ran out at level {level}"
+        return Notice("budget", f"the budget ran out at level {level}")
     if log_mass < math.log(LEAST_MASS):
-        return f"the search ended at level {level}, at a probability below {LEAST_MASS:g}"
+        text = f"the search ended at level {level}, at a probability below {LEAST_MASS:g}"
+        return Notice("remote", text)
     if margins.min() == margins.max():
-        return f"g is flat at level {level}, with no slope to follow"
+        return Notice("plateau", f"g is flat at level {level}, with no slope to follow")
     return None
 
 
-def without_slope(task: Task, plain: ImportanceSample, size: int) -> Steps[Estimate]:
+def without_slope(task: Task, plain: MonteCarloSample, size: int) -> Steps[Estimate]:
     """Go on by plain Monte Carlo, which is all that a pass-or-fail g allows."""
     estimate = yield from plain.finish(task, size, 0.1)
-    warning = (
-        "g has the same value at all safe samples, so there is no slope to follow and the run "
-        "was plain Monte Carlo. If you can, return a margin that varies smoothly, or try 'nis'."
+    warning = Notice(
+        "flat",
+        "g has the same value at all safe samples, so there is no slope to follow and the study "
+        "was plain Monte Carlo. If you can, return a margin that varies smoothly, or try 'nis'.",
     )
     return replace(estimate, warnings=(warning, *estimate.warnings))

@@ -16,7 +16,7 @@ class BSuS(SubsetMethod):
 
     It relies on distances, so it suits up to about ten inputs; `NSuS` does not.
 
-    samples: evaluations for each level of each branch; 1,000, or fewer to suit a small budget.
+    samples: runs for each level of each branch; 1,000, or fewer to suit a small budget.
     p0, move: as for `SuS`.
     neighbours: a local minimum is below this share of the level, its nearest. Less gives more
         branches.

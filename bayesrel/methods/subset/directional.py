@@ -1,6 +1,6 @@
 """The loop of `dss`: one population, with a threshold for each bin."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -12,14 +12,13 @@ from bayesrel.methods.subset.bins import BinChoice, Bins, fixed_bins, plane_of_d
 from bayesrel.methods.subset.levels import (
     LEAST_PROBABILITY,
     NEGLIGIBLE_SHARE,
-    Brood,
-    Family,
     Level,
+    Levels,
     next_threshold,
-    rows_of,
     seed_count,
 )
 from bayesrel.methods.subset.verdict import conclude, report_progress
+from bayesrel.sampling.genealogy import Particles
 from bayesrel.sampling.moves import ConditionalSampling, Move, RegionalSampling
 
 # Steps into closed bins cost nothing, so the budget alone would not bound the loop.
@@ -40,28 +39,28 @@ class Directional:
 
     def run(self) -> Steps[Estimate]:
         task = self.task
-        self.family = family = Family(task)
+        self.levels = levels = Levels(task)
         self.inputs = task.dimension - task.latent
         self.bins = fixed_bins(self.choice, self.inputs) or (yield from self._pilot_bins())
         if isinstance(self.move, ConditionalSampling):
             # Bins that face away from failure close in on the origin. Their short steps must
             # not hold back the chains of the others.
             self.move = RegionalSampling(self._bin)
-        root = family.add_root(
-            (yield from family.draw(min(self.samples, task.remaining), task.evaluate))
+        root = levels.add_root(
+            (yield from levels.draw(min(self.samples, task.remaining), task.evaluate))
         )
         labels = self._bin(root.points)
         tips = []
         for label in np.unique(labels).tolist():
             rows = np.flatnonzero(labels == label)
-            tips.append(family.add_child(root, rows, np.inf, rows_of(root, rows), label))
+            tips.append(levels.add_child(root, rows, np.inf, root.particles(rows), label))
         root.release()
         missed = len(tips) < (self.bins.count or 0)
 
         while plans := self._plans(tips):
-            report_progress(family, [level for level, _, _ in plans])
+            report_progress(levels, [level for level, _, _ in plans])
             tips = yield from self._advance(plans)
-        return conclude(family, "bin", bound_if_none_failed(root.size) if missed else 0.0)
+        return conclude(levels, "bin", bound_if_none_failed(root.size) if missed else 0.0)
 
     def _pilot_bins(self) -> Steps[Bins]:
         """Sectors of a plane found from a sample of its own: reusing it would bias the bins."""
@@ -79,7 +78,7 @@ class Directional:
     def _plans(self, tips: list[Level]) -> list[Plan]:
         """End the bins that are done, and choose the next threshold of the others."""
         plans = [plan for level in tips if (plan := self._plan(level))]
-        ended = [level for level in self.family.levels if level.ending]
+        ended = [level for level in self.levels if level.ending]
         found = sum(level.weight * len(level.failed) for level in ended)
         open_bound = sum(level.weight * len(seeds) for level, _, seeds in plans)
         negligible = open_bound <= NEGLIGIBLE_SHARE * found
@@ -124,23 +123,20 @@ class Directional:
         def target(values: Floats) -> Floats:
             return np.where(values[:, 0] <= values[:, 1], 0.0, -np.inf)
 
-        parts = [rows_of(level, rows) for level, _, rows in plans]
+        parts = [level.particles(rows) for level, _, rows in plans]
         limits = np.repeat([plan[1] for plan in plans], [len(plan[2]) for plan in plans])
-        seeds = Brood(
+        seeds = Particles(
             np.vstack([part.points for part in parts]),
             np.column_stack([np.concatenate([part.values for part in parts]), limits]),
             np.concatenate([part.chains for part in parts]),
-            None,
         )
         size = min(self.samples, self.task.remaining)
-        grown = yield from self.family.breed(seeds, size, self.move, evaluate, target)
+        grown = yield from self.levels.grow(seeds, size, self.move, evaluate, target)
         labels, tips = self._bin(grown.points), []
         for level, threshold, rows in plans:
             if (own := labels == level.group).any():
-                brood = Brood(
-                    grown.points[own], grown.values[own, 0], grown.chains[own], grown.acceptance
-                )
-                tips.append(self.family.add_child(level, rows, threshold, brood, level.group))
+                states = replace(grown[own], values=grown.values[own, 0])
+                tips.append(self.levels.add_child(level, rows, threshold, states, level.group))
             else:
                 level.ending = "emptied"
             level.release()

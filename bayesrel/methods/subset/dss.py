@@ -10,7 +10,7 @@ from bayesrel.methods.subset.bins import MOST_BINS, BinChoice, checked_choice, f
 from bayesrel.methods.subset.directional import Directional
 from bayesrel.methods.subset.options import SubsetMethod
 
-# The points on which a user's function is tried, before any evaluation.
+# The points on which a user's function is tried, before any run.
 TRIAL_POINTS = 2048
 
 
@@ -18,7 +18,7 @@ TRIAL_POINTS = 2048
 class DSS(SubsetMethod):
     """Subset simulation with a threshold of its own in each bin, so that no direction is left.
 
-    samples: evaluations for each level, over all bins; 4,000, or fewer to suit a small budget.
+    samples: runs for each level, over all bins; 4,000, or fewer to suit a small budget.
     p0, move: as for `SuS`.
     bins: a partition of standard normal space, as one of
         a number of equal sectors (with more than two inputs, of the plane in which a pilot

@@ -16,7 +16,7 @@ from bayesrel.sampling.hill_valley import same_niche
 # Above this dimension the box between two points is nearly always empty.
 HISTORY_DIMENSIONS = 12
 HISTORY_POINTS = 10_000
-# Label propagation is random. A level is split if so many of its runs find communities: far
+# Label propagation is random. A level is split if so many of its passes find communities: far
 # short of a majority, since a needless branch costs less than a lost mode.
 PROPAGATIONS = 40
 VOTES_TO_SPLIT = 5
@@ -30,7 +30,7 @@ COMPONENT_SAMPLES = 4000
 
 @dataclass
 class HillValleyGraph:
-    """Joins two samples of a level unless a ridge of the margin lies between them."""
+    """Joins two samples of a level unless a barrier of the margin lies between them."""
 
     task: Task
     size: int
@@ -106,7 +106,10 @@ def _far_apart(points: Floats, count: int) -> list[int]:
 
 
 def _communities(edges: Ints, vertices: int, most: int, rng: np.random.Generator) -> list[Ints]:
-    """The commonest labellings by label propagation; none if hardly any run finds two."""
+    """The commonest labellings by label propagation; none if hardly any pass finds two.
+
+    The algorithm is that of Raghavan, Albert and Kumara (2007).
+    """
     if len(edges) == vertices * (vertices - 1) // 2:
         return []
     import networkx
@@ -115,8 +118,8 @@ def _communities(edges: Ints, vertices: int, most: int, rng: np.random.Generator
     graph.add_edges_from(edges.tolist())
     source = random.Random(int(rng.integers(2**63)))
     labellings: Counter[tuple[int, ...]] = Counter()
-    for run in range(PROPAGATIONS):
-        if run >= PROPAGATIONS // 2 and not labellings:
+    for attempt in range(PROPAGATIONS):
+        if attempt >= PROPAGATIONS // 2 and not labellings:
             break
         groups = list(networkx.community.asyn_lpa_communities(graph, seed=source))
         if len(groups) > 1:

@@ -1,4 +1,4 @@
-"""Levels of subset simulation, and who descends from whom."""
+"""The levels of subset simulation (Au and Beck, 2001), and their thresholds."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
@@ -8,8 +8,10 @@ import numpy as np
 
 from bayesrel.core.arrays import Floats, Ints
 from bayesrel.core.protocol import HUGE, Steps, Task
-from bayesrel.sampling.metropolis import Evaluate, LogPotential, metropolis
+from bayesrel.sampling.genealogy import Genealogy, Particles
+from bayesrel.sampling.metropolis import Evaluate, LogPotential
 from bayesrel.sampling.moves import Move
+from bayesrel.sampling.smc import smc_step
 from bayesrel.sampling.weights import residual_counts
 
 # No level is grown from a set less likely than this, which bounds every loop over levels.
@@ -35,15 +37,15 @@ class Level:
     probability: float  # of the set that is sampled
     points: Floats  # (n, d); once the level has children, only those in `failed`
     margins: Floats  # (n,)
-    chains: Ints  # (n,), numbered over the whole run
+    chains: Ints  # (n,), numbered over the whole study
     acceptance: float | None
-    heirs: Ints = field(init=False)  # (n,), the level that each sample seeds, or -1
+    children: Ints = field(init=False)  # (n,), the level that each sample seeds, or -1
     ending: Ending | None = None
     flat: bool = False  # whether a plateau of g left too few seeds
     spreads: tuple[float, ...] = field(init=False)  # of the lower margins, level by level to here
 
     def __post_init__(self) -> None:
-        self.heirs = np.full(len(self.margins), -1)
+        self.children = np.full(len(self.margins), -1)
         earlier = self.parent.spreads if self.parent and self.depth else ()
         self.spreads = (*earlier, self._lower_spread())
 
@@ -59,16 +61,19 @@ class Level:
     @property
     def failed(self) -> Ints:
         """The rows that count towards the estimate: those that fail and seed no other level."""
-        return np.flatnonzero((self.margins <= 0) & (self.heirs < 0))
+        return np.flatnonzero((self.margins <= 0) & (self.children < 0))
 
     def failed_points(self) -> Floats:
         return self.points if len(self.points) < self.size else self.points[self.failed]
 
-    def extend(self, more: "Brood") -> None:
+    def particles(self, rows: Ints) -> Particles:
+        return Particles(self.points[rows], self.margins[rows], self.chains[rows])
+
+    def add(self, more: Particles) -> None:
         self.points = np.vstack([self.points, more.points])
         self.margins = np.concatenate([self.margins, more.values])
         self.chains = np.concatenate([self.chains, more.chains])
-        self.heirs = np.full(self.size, -1)
+        self.children = np.full(self.size, -1)
 
     def release(self) -> None:
         """Free the points that are no longer needed, so memory does not grow with depth."""
@@ -119,84 +124,62 @@ def next_threshold(margins: Floats, seeds: int) -> float | None:
     return max(float(np.nextafter(first_out, -np.inf)), 0.0)
 
 
-@dataclass(frozen=True)
-class Brood:
-    """The states of the chains grown for one level."""
-
-    points: Floats
-    values: Floats
-    chains: Ints
-    acceptance: float | None
-
-
-class Family:
-    """All levels of a run, parents before children, and the forebear of every chain."""
+class Levels(list[Level]):
+    """All levels of a study, parents before children, and the genealogy of their chains."""
 
     def __init__(self, task: Task) -> None:
-        self.task = task
-        self.levels: list[Level] = []
-        self.forebears: Ints = np.empty(0, dtype=np.intp)  # -1 for a sample of the first level
+        super().__init__()
+        self.task, self.genealogy = task, Genealogy()
 
-    def draw(self, size: int, evaluate: Evaluate) -> Steps[Brood]:
-        """Independent samples of the inputs, each a chain of its own."""
+    def draw(self, size: int, evaluate: Evaluate) -> Steps[Particles]:
+        """Independent samples of the inputs."""
         points = self.task.rng.standard_normal((size, self.task.dimension))
-        values = yield from evaluate(points)
-        return Brood(points, values, self._new_chains(np.full(size, -1)), None)
+        return self.genealogy.start(points, (yield from evaluate(points)))
 
-    def breed(
-        self, seeds: Brood, size: int, move: Move, evaluate: Evaluate, target: LogPotential
-    ) -> Steps[Brood]:
+    def grow(
+        self, seeds: Particles, size: int, move: Move, evaluate: Evaluate, target: LogPotential
+    ) -> Steps[Particles]:
         """`size` states of chains from the seeds, shared out by residual resampling.
 
         The seeds themselves are left out: they would tie each level more closely to the last.
         """
         rng = self.task.rng
-        grown = yield from metropolis(
-            seeds.points,
-            seeds.values,
+        return smc_step(
+            seeds,
+            None,
+            self.genealogy,
             steps=residual_counts(np.ones(len(seeds.points)), size, rng),
             move=move,
             evaluate=evaluate,
             log_potential=target,
             rng=rng,
         )
-        chains = self._new_chains(seeds.chains)[grown.seeds]
-        return Brood(grown.points, grown.values, chains, grown.acceptance)
 
-    def add_root(self, brood: Brood) -> Level:
-        root = Level(0, None, 0, 0, np.inf, 1.0, brood.points, brood.values, brood.chains, None)
-        self.levels.append(root)
+    def add_root(self, states: Particles) -> Level:
+        root = Level(0, None, 0, 0, np.inf, 1.0, states.points, states.values, states.chains, None)
+        self.append(root)
         return root
 
     def add_child(
-        self, parent: Level, seeds: Ints, threshold: float, brood: Brood, group: int
+        self, parent: Level, seeds: Ints, threshold: float, states: Particles, group: int
     ) -> Level:
         """The level that stands for these rows of its parent."""
         child = Level(
-            len(self.levels),
+            len(self),
             parent,
             # A mere sorting of the first level into bins is no deeper than that level.
-            parent.depth + (brood.acceptance is not None),
+            parent.depth + (states.acceptance is not None),
             group,
             threshold,
             parent.weight * len(seeds),
-            brood.points,
-            brood.values,
-            brood.chains,
-            brood.acceptance,
+            states.points,
+            states.values,
+            states.chains,
+            states.acceptance,
         )
-        parent.heirs[seeds] = child.id
-        self.levels.append(child)
+        parent.children[seeds] = child.id
+        self.append(child)
         return child
-
-    def _new_chains(self, forebears: Ints) -> Ints:
-        first = len(self.forebears)
-        self.forebears = np.concatenate([self.forebears, forebears])
-        return np.arange(first, len(self.forebears))
-
-
-def rows_of(level: Level, rows: Ints) -> Brood:
-    return Brood(level.points[rows], level.margins[rows], level.chains[rows], None)
 
 
 def confined(evaluate: Evaluate, inside: Callable[[Floats], np.ndarray]) -> Evaluate:

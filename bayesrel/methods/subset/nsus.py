@@ -15,13 +15,13 @@ MOST_SHARES = 4
 
 @dataclass(frozen=True, kw_only=True)
 class NSuS(SubsetMethod):
-    """Subset simulation that branches wherever a ridge of the margin parts the samples.
+    """Subset simulation that branches wherever a barrier of the margin parts the samples.
 
-    samples: evaluations for each level, shared among the branches; 2,000, or fewer to suit a
+    samples: runs for each level, shared among the branches; 2,000, or fewer to suit a
         small budget.
     p0, move: as for `SuS`.
-    graph_size: how many samples are tested, pair by pair, for ridges between them. It is shared
-        among the branches. With many inputs each pair costs one evaluation.
+    graph_size: how many samples are tested, pair by pair, for barriers between them. It is shared
+        among the branches. With many inputs each pair costs one run.
     max_branches: the most branches that the tree may have.
     """
 

@@ -9,6 +9,7 @@ from bayesrel.core.protocol import Method, Task
 from bayesrel.methods.subset.levels import LEAST_PROBABILITY
 from bayesrel.methods.subset.verdict import FEWEST_SAMPLES
 from bayesrel.sampling.moves import ConditionalSampling, ModifiedMetropolis, Move, RandomWalk
+from bayesrel.sampling.sizes import check_level, level_size
 
 MOVES: dict[str, type[Move]] = {
     "conditional": ConditionalSampling,
@@ -16,13 +17,8 @@ MOVES: dict[str, type[Move]] = {
     "walk": RandomWalk,
 }
 MOST_SAMPLES = 10_000_000
-# Samples times inputs in one level: 2 GB.
-MOST_NUMBERS = 250_000_000
 # The default size shrinks so that a small budget still reaches this probability.
 PLANNED_PROBABILITY = 1e-9
-# On a surrogate it grows so much, which brings the CoV there to 5%, as far as memory allows.
-FREE_FACTOR = 80
-FREE_NUMBERS = 10_000_000
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -52,24 +48,17 @@ class SubsetMethod(Method):
         return math.ceil(samples * self._cost_to(LEAST_PROBABILITY / 1000))
 
     def check(self, dimension: int, budget: int) -> None:
-        if min(self.samples or 0, budget) * dimension > MOST_NUMBERS:
-            raise ValueError(
-                f"a level of {self.samples:,} samples of {dimension:,} inputs is too large to "
-                f"hold; use at most {MOST_NUMBERS // dimension:,} samples"
-            )
+        check_level(self.samples, dimension, budget)
 
     def _cost_to(self, probability: float) -> float:
-        """The evaluations needed to get down to a probability, as a multiple of `samples`."""
+        """The runs needed to get down to a probability, as a multiple of `samples`."""
         return math.log(probability) / math.log(self.p0) + 1
 
     def _level_size(self, task: Task) -> int:
         if self.samples is not None:
             return self.samples
-        usual = self._default_samples
-        if task.free:
-            usual = max(min(FREE_FACTOR * usual, FREE_NUMBERS // task.dimension), usual)
-        affordable = int(task.budget / self._cost_to(PLANNED_PROBABILITY))
-        return max(min(usual, affordable), 20, math.ceil(2 / self.p0))
+        size = level_size(task, self._default_samples, self._cost_to(PLANNED_PROBABILITY))
+        return max(size, 20, math.ceil(2 / self.p0))
 
     def _new_move(self) -> Move:
         return MOVES[self.move]()

@@ -1,4 +1,4 @@
-"""Subset simulation (Au and Beck)."""
+"""Subset simulation (Au and Beck, 2001)."""
 
 from dataclasses import dataclass
 
@@ -15,7 +15,7 @@ class SuS(SubsetMethod):
     It follows the steepest slope of g, and so can miss a failure mode that hides behind a
     gentle one. `NSuS`, `BSuS` and `DSS` guard against that.
 
-    samples: evaluations for each level; 2,000, or fewer to suit a small budget.
+    samples: runs for each level; 2,000, or fewer to suit a small budget.
     p0: the share of each level that seeds the next.
     move: "conditional" (adaptive conditional sampling), "metropolis" (modified Metropolis)
         or "walk" (an adaptive random walk).

@@ -13,11 +13,10 @@ from bayesrel.methods.subset.cells import Cells
 from bayesrel.methods.subset.levels import (
     LEAST_PROBABILITY,
     NEGLIGIBLE_SHARE,
-    Family,
     Level,
+    Levels,
     confined,
     next_threshold,
-    rows_of,
     seed_count,
 )
 from bayesrel.methods.subset.verdict import conclude, report_progress
@@ -44,10 +43,10 @@ class Branch:
     level: Level
     seeds: int  # how many its children should have
     move: Move
-    walls: tuple[tuple[Cells, int], ...] = ()  # the cell it took at each split
+    partition: tuple[tuple[Cells, int], ...] = ()  # the cell it took at each split
 
     def holds(self, points: Floats) -> Mask:
-        return np.asarray(np.all([cells(points) == cell for cells, cell in self.walls], axis=0))
+        return np.asarray(np.all([cells(points) == cell for cells, cell in self.partition], axis=0))
 
 
 @dataclass
@@ -64,18 +63,18 @@ class Tree:
     most_shares: int = 1
 
     def run(self) -> Steps[Estimate]:
-        self.family, self.branches = Family(self.task), 1
+        self.levels, self.branches = Levels(self.task), 1
         self.evaluate = self.partitioner.evaluate if self.partitioner else self.task.evaluate
-        first = yield from self.family.draw(min(self.samples, self.task.remaining), self.evaluate)
-        tips = [Branch(self.family.add_root(first), seed_count(self.samples, self.p0), self.move)]
+        first = yield from self.levels.draw(min(self.samples, self.task.remaining), self.evaluate)
+        tips = [Branch(self.levels.add_root(first), seed_count(self.samples, self.p0), self.move)]
         while tips:  # each round spends budget and lowers the probability
             for tip in tips:
                 yield from self._review(tip)
             tips = self._worth_growing(tips)
             if tips:
-                report_progress(self.family, [tip.level for tip in tips])
+                report_progress(self.levels, [tip.level for tip in tips])
             tips = yield from self._grow(tips)
-        return conclude(self.family, "branch")
+        return conclude(self.levels, "branch")
 
     def _review(self, tip: Branch) -> Steps[None]:
         """End the branch if it has reached failure or can go no further."""
@@ -101,16 +100,16 @@ class Tree:
     def _enlarge(self, tip: Branch, size: int) -> Steps[None]:
         level = tip.level
         if level.parent is None:
-            more = yield from self.family.draw(size, self.evaluate)
+            more = yield from self.levels.draw(size, self.evaluate)
         else:
             rows = self.task.rng.choice(level.size, seed_count(size, self.p0), replace=False)
-            more = yield from self.family.breed(
-                rows_of(level, rows), size, tip.move, self._within(tip), level_set(level.threshold)
+            more = yield from self.levels.grow(
+                level.particles(rows), size, tip.move, self._within(tip), level_set(level.threshold)
             )
-        level.extend(more)
+        level.add(more)
 
     def _worth_growing(self, tips: list[Branch]) -> list[Branch]:
-        ended = [level for level in self.family.levels if level.ending]
+        ended = [level for level in self.levels if level.ending]
         found = sum(level.weight * len(level.failed) for level in ended)
         for level in (tip.level for tip in tips if not tip.level.ending):
             if level.probability * self.p0 <= NEGLIGIBLE_SHARE * found:
@@ -119,20 +118,20 @@ class Tree:
         return sorted(growing, key=lambda tip: -tip.level.probability)
 
     def _grow(self, tips: list[Branch]) -> Steps[list[Branch]]:
-        shoots: list[tuple[Branch, Ints, int]] = []
+        parts: list[tuple[Branch, Ints, int]] = []
         for tip in tips:
-            shoots += yield from self._shoots(tip)
-        size = self.samples // max(min(len(shoots), self.most_shares), 1)
+            parts += yield from self._split(tip)
+        size = self.samples // max(min(len(parts), self.most_shares), 1)
         size = max(size, min(self.samples, round(2 / self.p0)))
         children = []
-        for shoot, rows, group in shoots:
-            if child := (yield from self._child(shoot, rows, group, size)):
+        for branch, rows, group in parts:
+            if child := (yield from self._child(branch, rows, group, size)):
                 children.append(child)
         for tip in tips:
             tip.level.release()
         return children
 
-    def _shoots(self, tip: Branch) -> Steps[list[tuple[Branch, Ints, int]]]:
+    def _split(self, tip: Branch) -> Steps[list[tuple[Branch, Ints, int]]]:
         """For each cell of the tip's level: its branch, its rows and its branch's number."""
         level, cells = tip.level, None
         room = self.max_branches - self.branches + 1
@@ -146,30 +145,30 @@ class Tree:
         self.branches += len(occupied) - 1
         return [
             (
-                Branch(level, tip.seeds, copy.copy(tip.move), (*tip.walls, (cells, cell))),
+                Branch(level, tip.seeds, copy.copy(tip.move), (*tip.partition, (cells, cell))),
                 np.flatnonzero(labels == label),
                 groups[cell],
             )
             for cell, label in enumerate(occupied)
         ]
 
-    def _child(self, shoot: Branch, rows: Ints, group: int, size: int) -> Steps[Branch | None]:
-        level = shoot.level
+    def _child(self, branch: Branch, rows: Ints, group: int, size: int) -> Steps[Branch | None]:
+        level = branch.level
         margins, threshold = level.margins[rows], None
         # A small cell passes on all its samples, and only the next level narrows it.
-        if len(rows) > shoot.seeds:
-            threshold = next_threshold(margins, shoot.seeds)
+        if len(rows) > branch.seeds:
+            threshold = next_threshold(margins, branch.seeds)
         threshold = level.threshold if threshold is None else threshold
         seeds = rows[margins <= threshold]
         steps = min(size, self.task.remaining)
         if steps < min(size, 2 * len(seeds)):
             level.ending = "budget"
             return None
-        brood = yield from self.family.breed(
-            rows_of(level, seeds), steps, shoot.move, self._within(shoot), level_set(threshold)
+        states = yield from self.levels.grow(
+            level.particles(seeds), steps, branch.move, self._within(branch), level_set(threshold)
         )
-        child = self.family.add_child(level, seeds, threshold, brood, group)
-        return Branch(child, seed_count(size, self.p0), shoot.move, shoot.walls)
+        child = self.levels.add_child(level, seeds, threshold, states, group)
+        return Branch(child, seed_count(size, self.p0), branch.move, branch.partition)
 
     def _within(self, branch: Branch) -> Evaluate:
-        return confined(self.evaluate, branch.holds) if branch.walls else self.evaluate
+        return confined(self.evaluate, branch.holds) if branch.partition else self.evaluate

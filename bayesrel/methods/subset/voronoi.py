@@ -26,7 +26,7 @@ class NeighbourMinima:
         return self.task.evaluate(points)
 
     def split(self, level: Level, most: int, branches: int) -> Steps[Cells | None]:
-        yield from ()  # it costs no evaluation
+        yield from ()  # it costs no run
         rows = self.task.rng.permutation(level.size)[:MOST_POINTS]
         rows = rows[np.unique(level.points[rows, 0], return_index=True)[1]]  # chains repeat points
         rows = self.task.rng.permutation(rows)  # so that ties are broken at random

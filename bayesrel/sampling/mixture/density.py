@@ -1,4 +1,7 @@
-"""The von Mises-Fisher-Nakagami mixture: a direction and a radius, in each component."""
+"""The von Mises-Fisher-Nakagami mixture: a direction and a radius, in each component.
+
+Papaioannou, Geyer and Straub (2019) brought it to importance sampling.
+"""
 
 from dataclasses import dataclass
 
@@ -8,7 +11,7 @@ from scipy.special import entr, gammaln
 from bayesrel.core.arrays import Floats
 from bayesrel.sampling.mixture.sphere import draw_directions, log_normaliser
 
-BROAD_SHARE = 0.2
+DEFENSIVE_SHARE = 0.2
 
 
 @dataclass(frozen=True)
@@ -35,7 +38,7 @@ class Mixture:
     are given relative to it, so the Jacobian r^(d-1) and the sphere's area cancel.
     """
 
-    shares: Floats  # pi, (k,)
+    proportions: Floats  # pi, (k,)
     axes: Floats  # mu, (k, d)
     concentrations: Floats  # kappa, (k,)
     shapes: Floats  # m, (k,)
@@ -46,15 +49,16 @@ class Mixture:
         one = np.ones(1)
         return cls(one, np.eye(1, dimension), 0 * one, dimension / 2 * one, dimension * one)
 
-    def with_broad_twins(self) -> "Mixture":
+    def defensive(self) -> "Mixture":
         """The mixture with a broader copy of each component, (2k,), the copies last.
 
         A mode that bends round the origin has wings where the fitted density is far too
-        thin, and an estimate that seldom meets them is low in most runs.
+        thin, and an estimate that seldom meets them is low in most studies. This is a
+        defensive mixture (Hesterberg, 1995).
         """
         looser = max(0.3, 1 - 2 / np.sqrt(self.axes.shape[1]))
         return Mixture(
-            np.append((1 - BROAD_SHARE) * self.shares, BROAD_SHARE * self.shares),
+            np.append((1 - DEFENSIVE_SHARE) * self.proportions, DEFENSIVE_SHARE * self.proportions),
             np.tile(self.axes, (2, 1)),
             np.append(self.concentrations, looser * self.concentrations),
             np.append(self.shapes, np.maximum(0.7 * self.shapes, 0.5)),
@@ -63,31 +67,34 @@ class Mixture:
 
     def draw(self, count: int, rng: np.random.Generator) -> Floats:
         """Independent points (count, d)."""
-        drawn = rng.choice(len(self.shares), count, p=self.shares)
+        drawn = rng.choice(len(self.proportions), count, p=self.proportions)
         radii = np.sqrt(rng.gamma(self.shapes[drawn], (self.spreads / self.shapes)[drawn]))
         points = draw_directions(self.axes[drawn], self.concentrations[drawn], rng)
         points *= radii[:, None]
         return points
 
-    def explain(self, points: Polar) -> tuple[Floats, Floats]:
-        """ln q/phi (n,), and the chance (k, n) that each component gave each point."""
+    def log_density(self, points: Polar) -> tuple[Floats, Floats]:
+        """ln q/phi (n,), and the responsibility (k, n) of each component for each point."""
         dimension = self.axes.shape[1]
         half, rates = dimension / 2, self.shapes / self.spreads
-        constants = np.log(self.shares) - log_normaliser(self.concentrations, dimension)
+        constants = np.log(self.proportions) - log_normaliser(self.concentrations, dimension)
         constants += self.shapes * np.log(rates) - half * np.log(0.5)
         constants += gammaln(half) - gammaln(self.shapes)
         logs = (self.concentrations[:, None] * self.axes) @ points.directions.T
         logs += np.outer(self.shapes - half, np.log(points.squares))
         logs += np.outer(0.5 - rates, points.squares) + constants[:, None]
         largest = logs.max(axis=0)
-        memberships = np.exp(np.maximum(logs - largest, -500))
-        totals = memberships.sum(axis=0)
-        return largest + np.log(totals), memberships / totals
+        responsibilities = np.exp(np.maximum(logs - largest, -500))
+        totals = responsibilities.sum(axis=0)
+        return largest + np.log(totals), responsibilities / totals
 
 
-def effective_niches(memberships: Floats) -> float:
-    """exp of the mutual information between a point and its component, from (k, n) chances.
+def effective_niches(responsibilities: Floats) -> float:
+    """exp of the mutual information between a point and its component.
 
+    From responsibilities (k, n), by equations 51 to 53 of Niching Importance Sampling.
     It is k for k equal components far apart, and one if they overlap or one prevails.
     """
-    return float(np.exp(entr(memberships.mean(axis=1)).sum() - entr(memberships).sum(0).mean()))
+    return float(
+        np.exp(entr(responsibilities.mean(axis=1)).sum() - entr(responsibilities).sum(0).mean())
+    )

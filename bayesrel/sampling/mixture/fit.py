@@ -1,11 +1,13 @@
-"""Fit the mixture to weighted points by expectation-maximisation."""
+"""Fit the mixture to weighted points by expectation-maximisation (EM)."""
 
 from dataclasses import replace
 
 import numpy as np
 
 from bayesrel.core.arrays import Floats, Ints
+from bayesrel.sampling.directions import spherical_kmeans
 from bayesrel.sampling.mixture.density import Mixture, Polar
+from bayesrel.sampling.weights import from_logs
 
 MOST_ITERATIONS = 100
 # A gain in mean log-density that would not show in the variance of the weights.
@@ -22,13 +24,13 @@ def fit_mixture(points: Polar, weights: Floats, groups: Ints) -> Mixture:
     A component that is left with no weight is dropped.
     """
     weights = weights / weights.sum()
-    memberships = (groups == np.unique(groups)[:, None]).astype(float)
+    responsibilities = (groups == np.unique(groups)[:, None]).astype(float)
     likelihood = -np.inf
     for _ in range(MOST_ITERATIONS):
-        mixture = _maximise(points, memberships * weights)
-        if len(mixture.shares) == 1:
+        mixture = _maximise(points, responsibilities * weights)
+        if len(mixture.proportions) == 1:
             break
-        log_ratios, memberships = mixture.explain(points)
+        log_ratios, responsibilities = mixture.log_density(points)
         earlier, likelihood = likelihood, float(weights @ log_ratios)
         if abs(likelihood - earlier) < TOLERANCE:
             break
@@ -38,7 +40,7 @@ def fit_mixture(points: Polar, weights: Floats, groups: Ints) -> Mixture:
 def choose_mixture(
     points: Floats, weights: Floats, components: int | None, rng: np.random.Generator
 ) -> Mixture:
-    """A fit to points (n, d) with levelled shares; by default of the size that is best by AIC."""
+    """A fit to points (n, d) with tempered proportions; by default of the best size by AIC."""
     sizes = (components,) if components else (1, 2, 4, 8)
     # Light points are thinned, to save time, and those kept stand for the rest.
     floor = weights.sum() / max(min(len(weights), 3000), 100 * points.shape[1])
@@ -53,8 +55,10 @@ def choose_mixture(
         for size in sizes
         if size == sizes[0] or (size - 1) * price < np.log(size)  # else it cannot pay its way
     ]
-    best = max(fits, key=lambda fit: weights @ fit.explain(polar)[0] - price * len(fit.shares))
-    return replace(best, shares=levelled(best.shares))
+    best = max(
+        fits, key=lambda fit: weights @ fit.log_density(polar)[0] - price * len(fit.proportions)
+    )
+    return replace(best, proportions=tempered(best.proportions))
 
 
 def _group_directions(
@@ -65,22 +69,19 @@ def _group_directions(
     for _ in range(count - 1):
         odds = weights * (1 - (directions @ axes.T).max(axis=1)) ** 2 + 1e-300
         axes = np.vstack([axes, directions[rng.choice(len(odds), p=odds / odds.sum())]])
-    for _ in range(5):
-        groups = np.argmax(directions @ axes.T, axis=1)
-        axes = Polar.of(((groups == np.arange(count)[:, None]) * weights) @ directions).directions
-    return np.asarray(groups)
+    return spherical_kmeans(directions, weights, axes, 4)
 
 
-def correct_shares(mixture: Mixture, points: Polar, counts: Floats) -> tuple[Mixture, Floats]:
-    """The mixture with shares in proportion to probability, and each point's part (n,) of it.
+def correct_proportions(mixture: Mixture, points: Polar, counts: Floats) -> tuple[Mixture, Floats]:
+    """The mixture with proportions that follow probability, and each point's part (n,) of it.
 
-    Chains do not cross between niches, so the fitted shares only say how long each chain
+    Chains do not cross between niches, so the fitted proportions only say how long each chain
     ran. Taking the points for draws from the mixture, phi/q weighs them as phi would.
     """
-    log_ratios, memberships = mixture.explain(points)
-    parts = counts * np.exp(log_ratios.min() - log_ratios)
+    log_ratios, responsibilities = mixture.log_density(points)
+    parts = counts * from_logs(-log_ratios)
     parts /= parts.sum()
-    return replace(mixture, shares=levelled(memberships @ parts)), parts
+    return replace(mixture, proportions=tempered(responsibilities @ parts)), parts
 
 
 def refine(
@@ -88,22 +89,22 @@ def refine(
 ) -> Mixture:
     """One more EM step, on the known points and on importance samples with their weights.
 
-    A known point is `worth` that part of an independent one. The shares follow the
+    A known point is `worth` that part of an independent one. The proportions follow the
     importance samples alone.
     """
     weights = weights / weights.sum()
     weights = np.minimum(weights, len(weights) ** -0.5)  # one wild weight must not rule the fit
     weights *= weights.sum() / (weights @ weights)
     both = Polar.of(known, drawn)
-    masses = mixture.explain(both)[1] * np.append(np.full(len(known), worth), weights)
-    # A few points' worth of the old shares keeps a component that drew no failure.
-    shares = masses[:, len(known) :].sum(axis=1) + 3 * mixture.shares**2
-    shares = shares[masses.sum(axis=1) > NO_WEIGHT]
-    return replace(_maximise(both, masses), shares=levelled(shares))
+    masses = mixture.log_density(both)[1] * np.append(np.full(len(known), worth), weights)
+    # A few points' worth of the old proportions keeps a component that drew no failure.
+    proportions = masses[:, len(known) :].sum(axis=1) + 3 * mixture.proportions**2
+    proportions = proportions[masses.sum(axis=1) > NO_WEIGHT]
+    return replace(_maximise(both, masses), proportions=tempered(proportions))
 
 
-def levelled(masses: Floats) -> Floats:
-    """Shares (k,) of the effort for niches of these estimated probabilities.
+def tempered(masses: Floats) -> Floats:
+    """Proportions (k,) of the effort for niches of these estimated probabilities.
 
     A badly fitted niche is underrated, and if it got no more than its due it would stay so.
     """
@@ -112,11 +113,14 @@ def levelled(masses: Floats) -> Floats:
 
 
 def _maximise(points: Polar, masses: Floats) -> Mixture:
-    """Each component's parameters from the moments of its masses (k, n)."""
+    """Each component's parameters from the moments of its masses (k, n).
+
+    The concentration is the approximation of Banerjee, Dhillon, Ghosh and Sra (2005).
+    """
     dimension = points.directions.shape[1]
     masses = masses[masses.sum(axis=1) > NO_WEIGHT]
-    shares = masses.sum(axis=1)
-    masses = masses / shares[:, None]
+    proportions = masses.sum(axis=1)
+    masses = masses / proportions[:, None]
 
     resultants = masses @ points.directions
     resultants[:, 0] += 1e-12 * ~resultants.any(axis=1)  # opposite points cancel exactly
@@ -129,4 +133,4 @@ def _maximise(points: Polar, masses: Floats) -> Mixture:
     # With m above Omega the radial tail is so thin that phi/q has infinite variance.
     shapes = np.maximum(spreads**2 / np.maximum(variances, 1.2 * spreads), 0.5)
     axes = resultants / lengths[:, None]
-    return Mixture(shares / shares.sum(), axes, concentrations, shapes, spreads)
+    return Mixture(proportions / proportions.sum(), axes, concentrations, shapes, spreads)

@@ -1,4 +1,4 @@
-"""What a surrogate adds to a mode, at no cost: an exact design point and hill-valley tests."""
+"""The design point of a margin that costs nothing, such as a surrogate's."""
 
 from collections.abc import Callable
 
@@ -6,7 +6,7 @@ import numpy as np
 
 from bayesrel.core.arrays import Floats
 from bayesrel.core.protocol import HUGE
-from bayesrel.results.modes_clusters import unit
+from bayesrel.sampling.directions import unit
 
 Margin = Callable[[Floats], Floats]
 
@@ -18,8 +18,8 @@ TURNS = np.array([2, 1, 0.5, 0.2, 0.07, 0.02])[:, None]
 def onto_limit_state(margin: Margin, direction: Floats, beta: float) -> tuple[Floats, float] | None:
     """The direction (d,) and distance of the design point near a guess, if failure begins there.
 
-    The direction turns towards the limit state's normal, as in the Hasofer-Lind iteration,
-    but only as far as shortens the distance, so a kink cannot make it diverge.
+    The direction turns towards the limit state's normal, as in the iteration of Hasofer and Lind
+    (1974), but only as far as shortens the distance, so a kink cannot make it diverge.
     """
     distance = _crossings(margin, direction[None], beta)[0]
     if not np.isfinite(distance):
@@ -38,17 +38,6 @@ def onto_limit_state(margin: Margin, direction: Floats, beta: float) -> tuple[Fl
             break
         direction, distance = trials[best], distances[best]
     return direction, float(distance)
-
-
-def same_hill(margin: Margin, first: Floats, second: Floats) -> bool:
-    """Whether failure joins two design points along an arc nearly as likely as the farther."""
-    if np.linalg.norm(first - second) < 0.5:
-        return True
-    if unit(first) @ unit(second) < -0.5:
-        return False
-    radius = np.sqrt(max(first @ first, second @ second) + 1)
-    along = np.linspace(0, 1, 17)[:, None]
-    return bool(np.all(margin(radius * unit((1 - along) * first + along * second)) <= 0))
 
 
 def _finite(margin: Margin, points: Floats) -> Floats:
