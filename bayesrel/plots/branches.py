@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from bayesrel.plots import style
 from bayesrel.plots.style import BLUE, GREY, RED, NothingToPlotError
 from bayesrel.results.result import Result
-from bayesrel.results.summary import percent
+from bayesrel.text.formats import percent
 
 _MOST_LABELS = 24
 _ENDINGS = {

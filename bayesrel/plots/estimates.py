@@ -10,6 +10,7 @@ from bayesrel.decisions.comparison import Comparison
 from bayesrel.plots import style
 from bayesrel.plots.style import BLUE, GREY, INK, RED, SERIES, NothingToPlotError
 from bayesrel.results.result import Result
+from bayesrel.text.formats import short
 
 # Early guesses can be off by many powers of ten, and would flatten what matters.
 _DECADES_SHOWN = 3
@@ -39,9 +40,9 @@ def history(result: Result, ax: Axes | None = None) -> Axes:
         ax.plot(counts, found, ".-" if len(rows) < 60 else "-", color=BLUE, ms=4, label="estimate")
     if p > 0:
         ax.plot(counts[[-1, -1]], [low or bottom / reach, high], color=INK)
-        ax.plot(counts[-1], p, "o", color=INK, ms=5, label=f"result, {style.short(p)}")
+        ax.plot(counts[-1], p, "o", color=INK, ms=5, label=f"result, {short(p)}")
     else:
-        bound = f"no failure found; below {style.short(high)}"
+        bound = f"no failure found; below {short(high)}"
         ax.plot(counts, highs, color=BLUE, lw=1)
         ax.plot(counts[-1], high, "v", color=INK, label=bound)
     style.probability_axis(ax, "y", bottom, top)

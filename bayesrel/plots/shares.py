@@ -9,7 +9,7 @@ from bayesrel.plots.style import GREY, SERIES, NothingToPlotError
 from bayesrel.results.inputs import ranked_inputs
 from bayesrel.results.records import Mode
 from bayesrel.results.result import Result
-from bayesrel.results.summary import percent
+from bayesrel.text.formats import percent, short
 
 MOST_BARS = 10
 MOST_MODES = 4
@@ -25,7 +25,7 @@ def modes(result: Result, ax: Axes | None = None) -> Axes:
     ax = style.axes(ax, 0.9 + 0.36 * len(bars))
     colours = [SERIES[i] if i < MOST_MODES else GREY for i in range(len(bars))]
     drawn = ax.barh(names, shares, 0.65, color=colours)
-    texts = [f"{percent(share)}  ({style.short(share * result.probability)})" for share in shares]
+    texts = [f"{percent(share)}  ({short(share * result.probability)})" for share in shares]
     ax.bar_label(drawn, texts, padding=4, fontsize="small")
     _share_axis(ax, "share of the probability of failure", max(shares), 1.35)
     return ax

@@ -16,6 +16,7 @@ from bayesrel.plots.style import BLUE, GREY, INK, RED, NothingToPlotError
 from bayesrel.plots.views import GRID, View, view_of
 from bayesrel.results.result import Result
 from bayesrel.results.view import outputs_of
+from bayesrel.text.formats import short
 
 _MOST_POINTS = 1500
 _FAILING = "#f6cdbd"
@@ -55,7 +56,7 @@ def limit_state(
             ax.set(**{f"{which}scale": "log"})
             axis = getattr(ax, f"{which}axis")
             axis.set_major_locator(LogLocator(subs=(1, 2, 5) if grid[-1] < 300 * grid[0] else (1,)))
-            axis.set_major_formatter(FuncFormatter(lambda value, _: style.short(value)))
+            axis.set_major_formatter(FuncFormatter(lambda value, _: short(value)))
             axis.set_minor_formatter(NullFormatter())
     style.legend(ax, 4 if plane else 3)
     return ax

@@ -11,6 +11,7 @@ from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormat
 
 from bayesrel.core.checks import shown
 from bayesrel.results.result import Result
+from bayesrel.text.formats import short
 
 # Told apart with any kind of colour vision.
 BLUE, RED, GREY, INK = "#0b6aa8", "#c8451b", "#7b8590", "#1c2530"
@@ -83,11 +84,3 @@ def probability_axis(ax: Axes, which: str, low: float, high: float) -> None:
     axis.set_minor_formatter(NullFormatter())
     axis.grid(color="0.92")
     ax.set_axisbelow(True)
-
-
-def short(value: float) -> str:
-    """Three digits at most: 0.25, 2.5e-6, 1e-9."""
-    if value == 0 or 0.001 <= abs(value) < 1000:
-        return f"{value:.3g}"
-    mantissa, exponent = f"{value:.2e}".split("e")
-    return f"{float(mantissa):g}e{int(exponent)}"

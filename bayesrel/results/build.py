@@ -12,8 +12,8 @@ from bayesrel.core.protocol import Method, Task
 from bayesrel.problem.problem import Problem
 from bayesrel.results.records import Crash
 from bayesrel.results.result import Result
-from bayesrel.results.summary import percent
 from bayesrel.sampling.weights import effective_size
+from bayesrel.text.formats import percent
 
 
 def build_result(
