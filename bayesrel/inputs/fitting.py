@@ -59,7 +59,7 @@ def fit(
         raise TypeError(
             "column goes with the path of a file; of a table in memory, pass one column"
         )
-    return Fitted(_values(data, family), family)
+    return Fitted(sorted_values(data, family), family)
 
 
 class Fitted(Derived):
@@ -150,7 +150,7 @@ class Fitted(Derived):
         return [("input-fits-disagree", text)] if clauses else []
 
 
-def _values(data: Any, family: str | None) -> Floats:
+def sorted_values(data: Any, family: str | None = None) -> Floats:
     """The data, checked and sorted, so that their order changes no digit."""
     if hasattr(data, "__array__"):
         data = np.ma.compressed(data) if np.ma.isMaskedArray(data) else np.squeeze(np.asarray(data))

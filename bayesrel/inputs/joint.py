@@ -1,7 +1,7 @@
 """The inputs of a problem together, and the map between them and standard normal space."""
 
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -154,7 +154,7 @@ class Inputs:
         gradient = self.dependence.gradient(design_point)
         return gradient**2 / (gradient @ gradient) if gradient.any() else importance
 
-    def admitted(self, x: Floats) -> Floats:
+    def admitted(self, x: Floats, called: Callable[[int], str] = "point {}".format) -> Floats:
         """Points (n, d) that a user brings. A bound lies at infinity, so it is moved inside."""
         x = x.copy()
         for j, (name, marginal) in enumerate(zip(self.names, self.marginals, strict=True)):
@@ -162,13 +162,13 @@ class Inputs:
             if j in self._discrete:
                 for row in np.flatnonzero(~marginal.is_state(column)):
                     raise ValueError(
-                        f"{name} in point {row} is {column[row]:g}, which is not one of its states"
+                        f"{name} in {called(row)} is {column[row]:g}, not one of its states"
                     )
                 continue
             low, high = marginal.distribution.support()
             for row in np.flatnonzero((column < low) | (column > high)):
                 raise ValueError(
-                    f"{name} in point {row} is {column[row]:g}, but its distribution reaches only "
+                    f"{name} in {called(row)} is {column[row]:g}, but its distribution reaches only "
                     f"from {low:g} to {high:g}"
                 )
             inside = marginal.to_physical(np.array([-6.0, 6.0]))

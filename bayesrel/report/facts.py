@@ -1,4 +1,4 @@
-"""The report's tables: modes, runs that gave no value, and how to reproduce the result."""
+"""The report's tables: modes, crashes, and how to reproduce the result."""
 
 import platform
 import re
@@ -8,12 +8,12 @@ from datetime import datetime
 from importlib import metadata
 from typing import Any
 
+from bayesrel.inputs.description import copula_text
 from bayesrel.methods.registry import METHODS
-from bayesrel.report.words import probability
 from bayesrel.results.inputs import grouped, ranked_inputs
 from bayesrel.results.records import plain
 from bayesrel.results.result import Result
-from bayesrel.results.summary import percent
+from bayesrel.text.formats import percent, typeset_probability
 
 MOST_MODES, MOST_INPUTS, MOST_CRASHES = 4, 10, 50
 MOST_LISTED = 1000
@@ -24,7 +24,7 @@ def modes(result: Result) -> dict[str, Any]:
     """The largest modes, and the medians of the inputs that matter in them."""
     shown, problem = result.modes[:MOST_MODES], result._problem
     medians = dict(zip(problem.names, problem.to_physical([0.0] * problem.dimension), strict=True))
-    ranked = [(name, medians[name]) for name in ranked_inputs(result)]
+    ranked = [(name, problem._labelled(name), medians[name]) for name in ranked_inputs(result)]
     return {
         "shown": shown,
         "medians": ranked[:MOST_INPUTS],
@@ -36,8 +36,15 @@ def modes(result: Result) -> dict[str, Any]:
 
 
 def inputs(result: Result) -> dict[str, Any]:
-    described = result._problem.describe()
-    return described | {"rows": grouped(described["inputs"])}
+    problem = result._problem
+    described = problem.describe()
+    rows = [row | {"units": problem.units.get(row["name"], "")} for row in described["inputs"]]
+    return described | {
+        "rows": grouped(rows),
+        "units": problem.units,
+        "copulas": [(c["inputs"], copula_text(c)) for c in described.get("dependence", ())],
+        "conditional": any("given" in row for row in rows),
+    }
 
 
 def crashes(result: Result) -> dict[str, Any]:
@@ -60,6 +67,7 @@ def settings(result: Result) -> list[tuple[str, str]]:
     problem, details = result._problem, result._estimate.details
     sign = "≤" if problem.fails == "below" else "≥"
     failure = f"{'g' if problem.system is None else 'a margin'} {sign} {problem.threshold:g}"
+    failure += f" {problem.units['g']}" if "g" in problem.units else ""
     if isinstance(problem.system, str):
         failure += f", in a {problem.system} system"
     elif problem.system:
@@ -75,7 +83,7 @@ def settings(result: Result) -> list[tuple[str, str]]:
     if isinstance(details.get("model"), str):
         rows.append(("Surrogate", details["model"]))
     if result.surrogate_interval and result.probability > 0:
-        ends = " to ".join(map(probability, result.surrogate_interval))
+        ends = " to ".join(map(typeset_probability, result.surrogate_interval))
         parts = f"surrogate alone, {ends}; sampling alone, CoV {percent(result.sampling_cov)}"
         rows.append(("Sources of error", parts))
     packages = ["bayesrel", "numpy", "scipy", *["torch", "gpytorch"] * bool(result.surrogate)]

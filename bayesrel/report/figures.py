@@ -4,6 +4,7 @@ import base64
 import io
 import warnings
 from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 
 import matplotlib
@@ -11,8 +12,10 @@ import matplotlib.style
 from matplotlib.axes import Axes
 
 from bayesrel import plots
+from bayesrel.plots.fits import probability_plot
 from bayesrel.plots.style import NothingToPlotError
 from bayesrel.plots.views import TowardsFailure, view_of
+from bayesrel.results.fits import fits_of
 from bayesrel.results.result import Result
 
 # Past Latin, Greek and Cyrillic, matplotlib's font has no letters, and the browser's must serve.
@@ -27,24 +30,48 @@ class Figure:
 
 
 def figures(result: Result) -> list[Figure]:
-    names = "".join([*result._problem.names, *(result._component_names or ())])
+    made = []
+    with _styled(result):
+        for plot, title, caption in _wanted(result):
+            with suppress(NothingToPlotError):
+                made.append(Figure(title, caption, _source(plot(result))))
+    return made
+
+
+def fit_figures(result: Result) -> list[tuple[Figure, list[list[str]]]]:
+    """For each fitted input, its probability plot and its table of families."""
+    caption = (
+        "The data should follow the solid curve. Where the curves part, beyond the data, the "
+        "choice of family decides the answer."
+    )
+    with _styled(result):
+        return [
+            (
+                Figure(f"The fit of {name}", caption, _source(probability_plot(name, fit))),
+                fit._comparison(),
+            )
+            for name, fit in fits_of(result._problem).items()
+        ]
+
+
+@contextmanager
+def _styled(result: Result) -> Iterator[None]:
+    problem = result._problem
+    words = "".join([*problem.names, *problem.units.values(), *(result._component_names or ())])
     settings = {
-        "svg.fonttype": "path" if max(names) <= _LAST_LETTER else "none",
+        "svg.fonttype": "path" if max(words) <= _LAST_LETTER else "none",
         "svg.hashsalt": "bayesrel",
     }
-    made = []
     with matplotlib.style.context(["default", settings]), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
-        for plot, title, caption in _wanted(result):
-            try:
-                figure = plot(result).get_figure(root=True)
-            except NothingToPlotError:
-                continue
-            assert figure is not None
-            figure.savefig(image := io.BytesIO(), format="svg", dpi=150, metadata={"Date": None})
-            data = base64.b64encode(image.getvalue()).decode()
-            made.append(Figure(title, caption, f"data:image/svg+xml;base64,{data}"))
-    return made
+        yield
+
+
+def _source(ax: Axes) -> str:
+    figure = ax.get_figure(root=True)
+    assert figure is not None
+    figure.savefig(image := io.BytesIO(), format="svg", dpi=150, metadata={"Date": None})
+    return f"data:image/svg+xml;base64,{base64.b64encode(image.getvalue()).decode()}"
 
 
 def _wanted(result: Result) -> Iterator[tuple[Callable[[Result], Axes], str, str]]:
@@ -96,7 +123,7 @@ def _slice_caption(result: Result) -> str:
     if result.surrogate is None:
         text = "Inputs that fail, in proportion to their probability."
     elif dimension == 1:
-        text = "The surrogate of g and its runs. The shading rises with the chance of failure."
+        text = "The surrogate of g and its runs. The shading rises with the probability of failure."
     elif not result.modes:
         text = "The runs that were made. Any shading marks predicted failure."
     else:

@@ -10,7 +10,7 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from bayesrel.report import facts, words
 from bayesrel.results.result import Result
-from bayesrel.results.summary import percent
+from bayesrel.text.formats import percent, quantity, typeset_probability
 
 
 def write(
@@ -22,7 +22,7 @@ def write(
     sources: Mapping[str, str] | None = None,
 ) -> Path:
     """Write the report. A study file adds its `command` and the text of its `sources`."""
-    from bayesrel.report.figures import figures
+    from bayesrel.report.figures import figures, fit_figures
 
     path = Path(path)
     if not path.absolute().parent.is_dir():
@@ -35,6 +35,7 @@ def write(
         modes=facts.modes(result),
         figures=figures(result),
         inputs=facts.inputs(result),
+        fits=fit_figures(result),
         crashes=facts.crashes(result),
         settings=facts.settings(result),
         command=command or facts.call(result),
@@ -59,7 +60,5 @@ def _templates() -> Environment:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    environment.filters.update(
-        percent=percent, probability=words.probability, quantity=words.quantity
-    )
+    environment.filters.update(percent=percent, probability=typeset_probability, quantity=quantity)
     return environment

@@ -6,9 +6,8 @@ from dataclasses import dataclass
 from scipy.special import ndtri
 
 from bayesrel.results.result import Result
-from bayesrel.results.summary import spoken
-
-_SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
+from bayesrel.text.formats import spoken
+from bayesrel.text.formats import typeset_probability as probability
 
 
 @dataclass(frozen=True)
@@ -33,7 +32,7 @@ def verdict(result: Result) -> Verdict:
             ("Reliability index β", _index(p), f"{_index(high)} to {_index(low)}"),
         ]
         sentence = (
-            f"From {runs}, the chance of failure is {chance}. With 95% confidence it lies "
+            f"From {runs}, the probability of failure is {chance}. With 95% confidence it lies "
             f"between {probability(low)} and {probability(high)}, if the model and its inputs "
             "are right."
         )
@@ -45,9 +44,9 @@ def verdict(result: Result) -> Verdict:
             ("Reliability index β", f"above {_index(high)}" if bounded else "unknown", ""),
         ]
         sentence = f"No failure was found in {runs}. " + (
-            f"With 95% confidence the chance of failure is below {probability(high)}."
+            f"With 95% confidence the probability of failure is below {probability(high)}."
             if high < 1
-            else "They set no bound on the chance of failure."
+            else "They set no bound on the probability of failure."
         )
     crashed = f"{len(result.crashes):,} gave no value" if result.crashes else ""
     tiles.append(("Model runs", f"{result.evaluations:,}", crashed or f"method {result.method}"))
@@ -58,24 +57,6 @@ def verdict(result: Result) -> Verdict:
     else:
         state, heading = "good", "Converged"
     return Verdict(tiles, sentence, state, heading, result.stop_reason.rstrip("."))
-
-
-def probability(p: float) -> str:
-    """2.50 × 10⁻⁶, or 0.25."""
-    if not 0 < p < 0.01:
-        return f"{p:.3g}"
-    mantissa, exponent = f"{p:.2e}".split("e")
-    return f"{mantissa}\u202f×\u202f10{str(int(exponent)).translate(_SUPERSCRIPTS)}"
-
-
-def quantity(value: float | None, digits: int = 4) -> str:
-    """A value in a user's units, written out if it is below a million."""
-    if value is None:
-        return "none"
-    if 10**digits <= abs(value) + 0.5 < 1e6:
-        return f"{value:.0f}"
-    mantissa, _, exponent = f"{value + 0.0:.{digits}g}".partition("e")
-    return f"{mantissa}e{int(exponent)}" if exponent else mantissa
 
 
 def _index(p: float) -> str:

@@ -1,54 +1,134 @@
-"""The [inputs] and [correlation] of a study file."""
+"""The [inputs], [correlation] and [[dependence]] of a study file."""
 
-import inspect
 from collections.abc import Sequence
 from typing import Any
 
-from scipy import stats
-
-from bayesrel.core.checks import is_number, listed, number, shown, suggestion, whole
-from bayesrel.inputs import distributions
-from bayesrel.inputs.joint import MOST_INPUTS
-from bayesrel.inputs.marginal import Marginal
+from bayesrel.core.checks import is_number, number, shown, whole
+from bayesrel.inputs.copulas import copula
+from bayesrel.inputs.joint import MOST_INPUTS, Inputs
+from bayesrel.problem.problem import Problem
+from bayesrel.studyfile.laws import read_law
 from bayesrel.studyfile.section import Section, unquoted
-from bayesrel.studyfile.text import folded, name_among, nearest
+from bayesrel.text.names import name_among, nearest
 
-FAMILIES = ("normal", "lognormal", "gumbel", "weibull", "gamma", "uniform")
-_OTHER_NAMES = {"gaussian": "normal", "gauss": "normal", "log-normal": "lognormal"}
+Entries = dict[str, Any] | list[Any] | int
 
 
-def read_inputs(study: Section) -> dict[str, Any] | list[Any] | int:
-    """The inputs as `Problem` takes them: by name, as a list, or a count of standard normals."""
+def read_inputs(study: Section) -> Any:
+    inputs = read_entries(study)
+    if isinstance(inputs, dict):
+        return {k: v if is_number(v) else read_law(v, list(inputs)) for k, v in inputs.items()}
+    return inputs if isinstance(inputs, int) else [read_law(v, []) for v in inputs]
+
+
+def read_entries(study: Section) -> Entries:
+    """The inputs by name, as a list, or a count of standard normals.
+
+    A constant is its number. A random input is still its table, since its law may name others.
+    """
     given = study.scalar("inputs")
     if not given:
         raise study.error("a study needs an input, in a table such as [inputs.load]", "inputs")
     if is_number(given):
         with study.blame("inputs"):
             return whole("the number of inputs", given, 1, MOST_INPUTS)
-    if isinstance(given, list):
-        entries = [Section(study.path, f"inputs[{i}]", row) for i, row in enumerate(given, 1)]
-        return [law for entry in entries for law in [_law(entry)] * (_count(entry) or 1)]
+    inputs = {name: _constant_or_table(entry) for name, entry in _entries(study).items()}
+    if all(map(is_number, inputs.values())):
+        raise study.error("all inputs are constants; at least one needs a distribution", "inputs")
+    return list(inputs.values()) if isinstance(given, list) else inputs
 
+
+def read_problem(study: Section, g: Any, inputs: Entries, **options: Any) -> Problem:
+    """The problem, from what `read_entries` gave, perhaps with its names in another letter case."""
+    model = study.table("model")
+    units = {"g": model.text("units")} if "units" in model else {}
+    laws: Any = inputs
+    if isinstance(inputs, int):
+        random = [f"x{position}" for position in range(1, inputs + 1)]
+    else:
+        entries = _entries(study)
+        names = list(inputs if isinstance(inputs, dict) else entries)
+        values = list(inputs.values()) if isinstance(inputs, dict) else inputs
+        tables = {id(value): value for value in values if isinstance(value, Section)}
+        read = {key: read_law(table, names) for key, table in tables.items()}
+        laws = [read.get(id(value), value) for value in values]
+        random = [name for name, law in zip(names, laws, strict=True) if not is_number(law)]
+        laws = dict(zip(names, laws, strict=True)) if isinstance(inputs, dict) else laws
+        for name, entry in zip(names, entries.values(), strict=True):
+            if isinstance(entry, Section) and "units" in entry and entry.get("units") != "":
+                units[name] = entry.text("units")
+    arguments = {
+        "correlation": read_correlation(study, random),
+        "dependence": _dependence(study, random) or None,
+    }
+    try:
+        return Problem(g, laws, units=units, **arguments, **options)
+    except (ValueError, TypeError, OverflowError):
+        # The fault lies in the first part whose addition is refused.
+        with study.blame("inputs"):
+            Inputs(laws)
+        with model.blame():
+            Problem(g, laws, **options)
+        with study.blame("correlation"):
+            Inputs(laws, arguments["correlation"])
+        with study.blame("dependence"):
+            raise
+
+
+def _entries(study: Section) -> dict[str, Any]:
+    """Each input's table or bare number. A table with a `count` stands for that many."""
+    entries: dict[str, Any] = {}
+    if isinstance(given := study.get("inputs"), list):
+        for i, row in enumerate(given, 1):
+            entry = Section(study.path, f"inputs[{i}]", row)
+            for _ in range(_count(entry) or 1):
+                entries[f"x{len(entries) + 1}"] = entry
+            if len(entries) > MOST_INPUTS:
+                raise entry.error(f"a study may have {MOST_INPUTS:,} inputs")
+        return entries
     section = study.table("inputs")
-    inputs: dict[str, Any] = {}
     for name, value in section.values.items():
+        count = None
         if isinstance(value, dict):
-            law, count = _law(section.table(name)), _count(section.table(name))
-        elif is_number(value := unquoted(value)):
-            law, count = value, None
-        else:
+            count = _count(value := section.table(name))
+        elif not is_number(value := unquoted(value)):
             raise section.error(
                 f"must be a number or a table with a distribution, not {shown(value)}", name
             )
         for member in [f"{name}{i}" for i in range(1, count + 1)] if count else [name]:
-            if member in inputs:
+            if member in entries:
                 raise section.error(f"the input {member!r} is given twice", name)
-            inputs[member] = law
-        if len(inputs) > MOST_INPUTS:
+            entries[member] = value
+        if len(entries) > MOST_INPUTS:
             raise section.error(f"a study may have {MOST_INPUTS:,} inputs", name)
-    if all(map(is_number, inputs.values())):
-        raise section.error("all inputs are constants; at least one needs a distribution")
-    return inputs
+    return entries
+
+
+def _constant_or_table(entry: Any) -> Any:
+    if is_number(entry) or "value" not in entry or "distribution" in entry:
+        return entry
+    entry.allow(["value", "units"], "a constant has a value, its units and nothing else")
+    with entry.blame("value"):
+        number("value", entry.scalar("value"))
+    return entry.scalar("value")
+
+
+def _dependence(study: Section, names: Sequence[str]) -> list[Any]:
+    given, copulas = study.get("dependence", []), []
+    for i, row in enumerate(given if isinstance(given, list) else [given], 1):
+        entry = Section(study.path, f"dependence[{i}]", row)
+        entry.allow(["copula", "inputs", *(keys := ("tau", "spearman", "rotation", "df"))])
+        family, members = entry.text("copula"), entry.get("inputs")
+        with entry.blame("inputs"):
+            if not isinstance(members, list) or not all(isinstance(m, str) for m in members):
+                raise TypeError(
+                    f'must be a list of names, such as ["a", "b"], not {shown(members)}'
+                )
+            members = [_random_input(member, names) for member in members]
+        with entry.blame():
+            options = {key: entry.scalar(key) for key in keys if key in entry}
+            copulas.append(copula(family, members, **options))
+    return copulas
 
 
 def read_correlation(study: Section, names: Sequence[str]) -> Any:
@@ -82,57 +162,3 @@ def _random_input(word: str, names: Sequence[str]) -> str:
 def _count(entry: Section) -> int | None:
     with entry.blame("count"):
         return whole("count", entry.scalar("count"), 1, MOST_INPUTS) if "count" in entry else None
-
-
-def _law(entry: Section) -> Any:
-    """A distribution, or the value of a constant."""
-    if "distribution" not in entry:
-        if "value" in entry:
-            entry.allow(["value"], "a constant has a value and nothing else")
-            with entry.blame("value"):
-                number("value", entry.scalar("value"))
-            return entry.scalar("value")
-        entry.allow(["distribution", "value", "mean", "sd", "cov", "low", "high", "count"])
-        raise entry.error(f"this key is missing; choose from {listed(FAMILIES)}", "distribution")
-    written = entry.text("distribution")
-    name = _OTHER_NAMES.get(folded(written), folded(written))
-    if name in FAMILIES:
-        family = getattr(distributions, name)
-        parameters = inspect.signature(family).parameters
-        keys = list(parameters)
-        required = [key for key in keys if parameters[key].default is inspect.Parameter.empty]
-    else:
-        family = getattr(stats, name.removeprefix("scipy.").removeprefix("stats."), None)
-        if not isinstance(family, stats.rv_continuous):
-            raise entry.error(f"{written!r} is not known{_nearest_family(name)}", "distribution")
-        required = (family.shapes or "").replace(",", " ").split()
-        keys = [*required, "loc", "scale"]
-        if "mean" in entry:
-            raise entry.error(
-                f"{written!r} is SciPy's, and takes {listed(keys)} instead of a mean"
-                + (suggestion(name, FAMILIES) or f"; a mean suits {listed(FAMILIES)}"),
-                "distribution",
-            )
-    entry.allow([*keys, "distribution", "count"], f"not a key of a {name} input")
-    values = {}
-    for key in keys:
-        if key in entry:
-            with entry.blame(key):
-                if not is_number(value := entry.scalar(key)):
-                    raise TypeError(f"must be a number, not {shown(value)}")
-            values[key] = value
-        elif key in required:
-            raise entry.error("this key is missing", key)
-    with entry.blame():
-        law = family(**values)
-        Marginal(entry.place.partition(".")[2] or entry.place, law)
-    return law
-
-
-def _nearest_family(name: str) -> str:
-    others = [key for key, value in vars(stats).items() if isinstance(value, stats.rv_continuous)]
-    return (
-        suggestion(name, FAMILIES)
-        or suggestion(name.rpartition(".")[2], others)
-        or f"; choose from {listed(FAMILIES)}, or any continuous distribution of scipy.stats"
-    )

@@ -151,7 +151,7 @@ def test_what_cannot_be_drawn_says_why(plot, kind, options, message):
         ("learned", "Can the surrogate be trusted?"),
         ("hundred", "x1 to x100"),
         ("none", "No failure was found"),
-        ("certain", "the chance of failure is 100%"),
+        ("certain", "the probability of failure is 100%"),
         ("hostile", "</pre><script>alert(1)</script>"),
     ],
 )
@@ -163,7 +163,7 @@ def test_the_report_stands_alone_and_text_stays_text(tmp_path, kind, words):
     assert all(warning in page.text for warning in run.warnings)
     assert "script" not in page.tags and "url(" not in html
     assert not re.search(r"\b(nan|inf)\b", page.text)
-    order = ["Probability of failure", "Plots", "Runs that gave no value", "To reproduce it"]
+    order = ["Probability of failure", "Plots", "Crashed runs", "To reproduce it"]
     assert sorted(order, key=page.text.index) == order
     assert page.sources
     for source in page.sources:
