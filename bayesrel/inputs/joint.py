@@ -168,8 +168,8 @@ class Inputs:
             low, high = marginal.distribution.support()
             for row in np.flatnonzero((column < low) | (column > high)):
                 raise ValueError(
-                    f"{name} in {called(row)} is {column[row]:g}, but its distribution reaches only "
-                    f"from {low:g} to {high:g}"
+                    f"{name} in {called(row)} is {column[row]:g}, but its distribution reaches "
+                    f"only from {low:g} to {high:g}"
                 )
             inside = marginal.to_physical(np.array([-6.0, 6.0]))
             column[column == low], column[column == high] = inside

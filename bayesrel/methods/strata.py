@@ -1,0 +1,283 @@
+"""Samplers on inputs with rare states: P = Σ P(stratum) P(failure | stratum).
+
+No slope leads towards a rare event, so a sampler that follows g would never meet it, and would
+converge on the probability without it. Each combination of rare states gets its own sampler.
+"""
+
+import math
+from dataclasses import dataclass, replace
+from itertools import pairwise
+
+import numpy as np
+from scipy.special import ndtr
+
+from bayesrel.core.arrays import Floats
+from bayesrel.core.codes import Notice, code_of
+from bayesrel.core.estimate import Curve, Estimate, Failures, Step
+from bayesrel.core.protocol import Method, Steps, Task
+from bayesrel.inputs.tables import score_of
+from bayesrel.methods.registry import DEFAULT
+
+# Neighbouring states are parted if one is so many times as likely as the other. A sampler's first
+# level meets a milder step often enough by itself.
+CLIFF = 30.0
+MOST_STRATA, FEWEST_RUNS = 256, 2000
+# As shares of the estimate: what is left out, and what may be unfinished at convergence.
+NEGLIGIBLE, UNFINISHED = 0.002, 0.05
+# Until something fails, runs are kept for the strata that are more likely than this.
+PLANNED_PROBABILITY = 1e-9
+_EDGE = 1e-12
+# The default method looks at rare states itself, and the interval of Monte Carlo allows for them.
+_NEED_NO_HELP = (DEFAULT, "mc")
+
+
+@dataclass(frozen=True)
+class Cell:
+    """Neighbouring states of one input: the probabilities below, within and above them."""
+
+    column: int
+    below: float
+    within: float
+    above: float
+
+    def confined(self, u: Floats) -> Floats:
+        """The normals (n,) of the cell that have the same ranks in it as u (n,) has overall."""
+        below, above = self.below + self.within * ndtr(u), self.above + self.within * ndtr(-u)
+        # Rounding must not carry a point over an edge.
+        low, high = (
+            _score(self.below, self.within + self.above),
+            _score(self.below + self.within, self.above),
+        )
+        return _score(below, above).clip(low + _EDGE, high - _EDGE)
+
+    def holds(self, u: Floats) -> bool:
+        return bool(((ndtr(u) > self.below) & (ndtr(-u) > self.above)).any())
+
+
+@dataclass(frozen=True)
+class Stratum:
+    probability: float
+    cells: tuple[Cell, ...] = ()
+
+    def confined(self, points: Floats) -> Floats:
+        points = points.copy()
+        for cell in self.cells:
+            points[:, cell.column] = cell.confined(points[:, cell.column])
+        return points
+
+
+def over_states(method: Method, task: Task) -> Steps[Estimate]:
+    """`method.run(task)`, with care for rare states where the method takes none itself."""
+    states = {} if task.inputs is None else task.inputs.states
+    cells = [cut for j, (_, p) in states.items() if len(cut := _cells(j, p)) > 1]
+    # A sampler on a surrogate comes back here once the surrogate is learned.
+    if not cells or method.name in _NEED_NO_HELP or hasattr(method, "sampler"):
+        return method.run(task)
+    if method.learns:
+        return _with_unseen_states(method, task, [cell for cut in cells for cell in cut])
+    return _stratified(method, task, *_strata(cells))
+
+
+def _score(below: Floats | float, above: Floats | float) -> Floats:
+    return score_of(np.log(np.maximum(below, 1e-300)), np.log(np.maximum(above, 1e-300)))
+
+
+def _cells(column: int, p: Floats) -> list[Cell]:
+    edges = [0, *(1 + np.flatnonzero(np.abs(np.diff(np.log(p))) > math.log(CLIFF))), len(p)]
+    return [
+        Cell(column, p[:first].sum(), p[first:end].sum(), p[end:].sum())
+        for first, end in pairwise(edges)
+    ]
+
+
+def _strata(cells: list[list[Cell]]) -> tuple[list[Stratum], float]:
+    """The likeliest combinations of cells, in falling order, and the probability of the rest."""
+    strata, rest = [Stratum(1.0)], 0.0
+    for cut in cells:
+        strata = [Stratum(s.probability * c.within, (*s.cells, c)) for s in strata for c in cut]
+        strata.sort(key=lambda stratum: -stratum.probability)
+        rest += sum(stratum.probability for stratum in strata[MOST_STRATA:])
+        del strata[MOST_STRATA:]
+    return strata, rest
+
+
+def _stratified(method: Method, task: Task, strata: list[Stratum], rest: float) -> Steps[Estimate]:
+    parts: list[tuple[float, Estimate]] = []
+    found = 0.0
+    # What each stratum and all after it could add at most.
+    tails = rest + np.cumsum([stratum.probability for stratum in strata][::-1])[::-1]
+    for i, stratum in enumerate(strata):
+        wanted = max(int((tails[i:] > (NEGLIGIBLE * found or PLANNED_PROBABILITY)).sum()), 1)
+        budget = _share(method, task, wanted)
+        if parts and (tails[i] <= NEGLIGIBLE * found or budget < _fewest(task)):
+            rest = tails[i]
+            break
+        beyond = tails[i] - stratum.probability
+        parts.append(
+            (
+                stratum.probability,
+                (yield from _within(method, task, stratum, budget, found, beyond, i + 1)),
+            )
+        )
+        found += stratum.probability * parts[-1][1].probability
+    estimate = _total(parts, float(rest))
+    task.report(estimate.probability, estimate.interval, "all strata")
+    return estimate
+
+
+def _fewest(task: Task) -> int:
+    return min(FEWEST_RUNS, math.ceil(task.budget / 4))
+
+
+def _share(method: Method, task: Task, strata: int) -> int:
+    """An even share of the runs that are left, or more if the method's options need it."""
+    budget = max(task.remaining // strata, _fewest(task))
+    while budget < task.remaining:
+        try:
+            method.check(task.dimension - task.latent, budget // 4)  # room for a few levels
+        except ValueError:
+            budget *= 2
+        else:
+            return budget
+    try:
+        method.check(task.dimension - task.latent, task.remaining)
+    except ValueError:
+        return 0
+    return task.remaining
+
+
+def _within(
+    method: Method,
+    task: Task,
+    stratum: Stratum,
+    budget: int,
+    found: float,
+    beyond: float,
+    number: int,
+) -> Steps[Estimate]:
+    """The estimate given the stratum, with its failures in the problem's own space."""
+
+    def report(step: Step) -> None:
+        p, low, high = (found + stratum.probability * x for x in (step.probability, *step.interval))
+        task.report(p, (low, min(high + beyond, 1.0)), f"stratum {number}, {step.stage}")
+
+    inner = replace(
+        task, budget=budget, spent=0, history=[], failed_components={}, on_step=report, inputs=None
+    )
+    steps = method.run(inner)
+    try:
+        points = next(steps)
+        while True:  # within the inner budget
+            margins = yield from task.components(stratum.confined(points))
+            inner.system = task.system  # known only once g has answered
+            points = steps.send(margins)
+    except StopIteration as stop:
+        estimate: Estimate = stop.value
+    if inner.failed_components:
+        keys = np.frombuffer(b"".join(inner.failed_components)).reshape(-1, task.dimension)
+        moved = (point.tobytes() for point in stratum.confined(keys))
+        task.failed_components.update(zip(moved, inner.failed_components.values(), strict=True))
+    if estimate.probability == 0:  # a search that got so far down bounds the stratum there
+        high = min([estimate.interval[1], *(step.interval[1] or 1.0 for step in inner.history)])
+        estimate = replace(estimate, interval=(0.0, high))
+    if failures := estimate.failures:
+        estimate = replace(
+            estimate, failures=replace(failures, points=stratum.confined(failures.points))
+        )
+    return estimate
+
+
+def _total(parts: list[tuple[float, Estimate]], rest: float) -> Estimate:
+    """The sum over strata, whose errors are independent. `rest` was not sampled."""
+    p, low, high = np.array([[w * x for x in (e.probability, *e.interval)] for w, e in parts]).T
+    done, total = np.array([e.converged for _, e in parts]), float(p.sum())
+    unfinished = rest + float((high - p)[~done].sum())
+    interval = (
+        max(total - float(np.linalg.norm(p - low)), 0.0),
+        min(total + float(np.linalg.norm((high - p)[done])) + unfinished, 1.0),
+    )
+    errors = [share / total * e.cov for share, (_, e) in zip(p, parts, strict=True) if share > 0]
+    converged = total > 0 and unfinished <= UNFINISHED * total
+    warnings = [
+        Notice(code_of(text) or "stratum", f"Given a set of states of probability {w:.6g}: {text}")
+        for top, (w, e) in zip(high, parts, strict=True)
+        for text in (e.warnings if top > UNFINISHED * total else ())
+    ][:3]
+    reason = Notice(
+        "converged", f"it converged in each set of states that matters, of {len(parts)} sampled"
+    )
+    if not converged:
+        reason = Notice("budget", "some sets of states of the discrete inputs are unfinished")
+        text = (
+            f"Rare states of the discrete inputs are sampled one set at a time, and the unfinished "
+            f"sets may add up to {unfinished:.1e}, which the interval includes. Raise the budget."
+        )
+        warnings.append(Notice("budget_strata", text))
+    return Estimate(
+        total,
+        interval,
+        math.hypot(*errors) if errors else math.inf,
+        converged,
+        reason,
+        _failures(parts),
+        tuple(warnings),
+        _curve(parts) if converged else None,
+        details={
+            "strata": [
+                {"probability": w, "failing": e.probability, "converged": e.converged}
+                for w, e in parts
+            ]
+        },
+    )
+
+
+def _failures(parts: list[tuple[float, Estimate]]) -> Failures | None:
+    found = [
+        (w * e.probability, e.failures) for w, e in parts if e.failures and e.failures.weights.any()
+    ]
+    if not found:
+        return None
+    return Failures(
+        np.vstack([part.points for _, part in found]),
+        np.concatenate([p * part.weights / part.weights.sum() for p, part in found]),
+        np.concatenate([part.margins for _, part in found]),
+    )
+
+
+def _curve(parts: list[tuple[float, Estimate]]) -> Curve | None:
+    """From failure upwards: farther down, strata that were left out might lead."""
+    curves = [(w, e.curve) for w, e in parts if e.curve is not None]
+    if len(curves) < len(parts):
+        return None
+    levels = np.unique(np.concatenate([[0.0], *(c.levels[c.levels > 0] for _, c in curves)]))
+    levels = levels[:: 1 + len(levels) // 1000]
+    shares, errors = np.zeros((2, len(curves), len(levels)))
+    for i, ((w, curve), (_, estimate)) in enumerate(zip(curves, parts, strict=True)):
+        logs = np.log(np.maximum(curve.probabilities, 1e-300))
+        shares[i] = np.exp(np.interp(levels, curve.levels, logs, left=-np.inf))
+        shares[i] = w * np.maximum(shares[i], estimate.probability)
+        errors[i] = shares[i] * np.interp(levels, curve.levels, np.minimum(curve.covs, 1e3))
+    total = shares.sum(axis=0)
+    return Curve(levels, total, np.linalg.norm(errors, axis=0) / total)
+
+
+def _with_unseen_states(method: Method, task: Task, cells: list[Cell]) -> Steps[Estimate]:
+    """A surrogate knows nothing of a state in which g was never run."""
+    estimate = yield from method.run(task)
+    if estimate.surrogate is None:
+        return estimate
+    points = estimate.surrogate.points
+    unseen = sum(cell.within for cell in cells if not cell.holds(points[:, cell.column]))
+    if unseen <= UNFINISHED * estimate.probability:
+        return estimate
+    text = (
+        f"{method.name} made no run in rare states of the discrete inputs, which may add up to "
+        f"{unseen:.1e}; the interval includes that. The default method looks at them."
+    )
+    return replace(
+        estimate,
+        interval=(estimate.interval[0], min(estimate.interval[1] + unseen, 1.0)),
+        converged=False,
+        stop_reason=Notice("unseen_states", "rare states of the discrete inputs were never run"),
+        warnings=(*estimate.warnings, Notice("unseen_states", text)),
+    )
