@@ -20,6 +20,7 @@ from bayesrel.inputs.marginal import Marginal
 from bayesrel.inputs.scipy_laws import frozen, is_discrete
 
 MOST_INPUTS, MOST_CONDITIONAL = 10_000, 200
+_NEIGHBOURS = 15
 
 
 class Inputs:
@@ -153,6 +154,22 @@ class Inputs:
             return importance
         gradient = self.dependence.gradient(design_point)
         return gradient**2 / (gradient @ gradient) if gradient.any() else importance
+
+    def in_failing_states(self, design_point: Floats, failing: Floats) -> Floats:
+        """The design point (d,), moved into the states of the failing points (n, d) next to it.
+
+        It lies on the very step of a discrete input, and may as well be found just short of it.
+        """
+        if not self._discrete:
+            return design_point
+        nearest = np.argsort(np.linalg.norm(failing - design_point, axis=1))[:_NEIGHBOURS]
+        z = self.dependence.linked(np.vstack([design_point, failing[nearest]]))
+        for column, marginal in self._discrete.items():
+            state = np.bincount(marginal.state(z[1:, column])).argmax()
+            low, high = np.r_[-np.inf, marginal.steps, np.inf][state : state + 2]
+            inset = min((high - low) / 2, 1e-6)
+            z[0, column] = z[0, column].clip(low + inset, high - inset)
+        return np.asarray(self.dependence.unlinked(z[:1])[0])
 
     def admitted(self, x: Floats, called: Callable[[int], str] = "point {}".format) -> Floats:
         """Points (n, d) that a user brings. A bound lies at infinity, so it is moved inside."""
