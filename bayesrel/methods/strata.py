@@ -219,7 +219,7 @@ def _total(parts: list[tuple[float, Estimate]], rest: float) -> Estimate:
         math.hypot(*errors) if errors else math.inf,
         converged,
         reason,
-        _failures(parts),
+        pooled_failures([(w * e.probability, e.failures) for w, e in parts]),
         tuple(warnings),
         _curve(parts) if converged else None,
         details={
@@ -231,10 +231,9 @@ def _total(parts: list[tuple[float, Estimate]], rest: float) -> Estimate:
     )
 
 
-def _failures(parts: list[tuple[float, Estimate]]) -> Failures | None:
-    found = [
-        (w * e.probability, e.failures) for w, e in parts if e.failures and e.failures.weights.any()
-    ]
+def pooled_failures(parts: list[tuple[float, Failures | None]]) -> Failures | None:
+    """One sample from several, each of which stands for so much probability."""
+    found = [(p, part) for p, part in parts if p > 0 and part and part.weights.any()]
     if not found:
         return None
     return Failures(
