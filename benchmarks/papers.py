@@ -121,6 +121,24 @@ def bsus(seeds: int) -> Iterator[Row]:
         }
 
 
+def walls(seeds: int) -> Iterator[Row]:
+    """The long tail of bsus on four_branch_rare, on half the seeds."""
+    methods = {
+        "default": br.BSuS(),
+        "the paper's move, up to 100 branches": br.BSuS(move="metropolis", max_branches=100),
+    }
+    for name, method in methods.items():
+        studies = measure("four_branch_rare", method, max(seeds // 2, 2))
+        *rest, largest = np.sort(studies.ratios)
+        yield {
+            "bsus": name,
+            "Runs": f"{studies.evaluations:,.0f}",
+            **cells(studies, "Relative RMSE", "Coverage"),
+            "Largest / reference": f"{largest:.1f}",
+            "RMSE of the rest": f"{np.sqrt(np.mean((np.array(rest) - 1) ** 2)):.0%}",
+        }
+
+
 def dss(seeds: int) -> Iterator[Row]:
     """Directional subset simulation, p0 = 0.2; R is the RMSE of log10 of the estimate."""
     for name, case, bins, sizes in DIRECTIONAL:
@@ -159,13 +177,13 @@ def defaults(seeds: int) -> Iterator[Row]:
 
 def surrogate(seeds: int) -> Iterator[Row]:
     """nsus with surrogate=True and budget=80 on four_branch_rare, on a fifth of the seeds."""
-    unseen = fresh_seeds(2 + max(seeds // 5, 2))[2:]  # the second seed helped to size the graph
+    unseen = fresh_seeds(2 + max(seeds // 5, 2))[2:]  # nsus's graph was sized with seed 10001
     runs = measure("four_branch_rare", "nsus", unseen, surrogate=True, budget=80)
     sampling = np.median([result.sampling_cov for result in runs.results])
     yield runs.cells() | {"Sampling CoV": f"{sampling:.1%}"}
 
 
-TABLES = {table.__name__: table for table in (sus, nsus, bsus, dss, defaults, surrogate)}
+TABLES = {table.__name__: table for table in (sus, nsus, bsus, walls, dss, defaults, surrogate)}
 
 
 def main() -> None:

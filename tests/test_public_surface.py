@@ -3,10 +3,12 @@
 A signature may gain only a last argument with a default.
 """
 
+import ast
 import dataclasses
 import inspect
 import subprocess
 import sys
+import textwrap
 from pathlib import Path
 
 import pytest
@@ -78,13 +80,30 @@ def surface(folder):
     return [*names(), *attributes(folder), *flags()]
 
 
+def own_docstring(thing):
+    """From the source, since `inspect.getdoc` falls back on a parent's or a generated one."""
+    tree = ast.parse(textwrap.dedent(inspect.getsource(thing)))
+    return ast.get_docstring(tree if inspect.ismodule(thing) else tree.body[0])
+
+
 def test_the_public_surface_is_the_pinned_one(tmp_path):
     assert sorted(surface(tmp_path)) == sorted(PINNED.read_text().splitlines())
 
 
 @pytest.mark.parametrize("name", br.__all__)
 def test_each_public_name_is_documented(name):
-    assert inspect.getdoc(getattr(br, name))
+    assert own_docstring(getattr(br, name))
+
+
+def test_an_inherited_or_generated_docstring_does_not_count():
+    @dataclasses.dataclass(frozen=True)
+    class Options(br.SuS):
+        pass
+
+    class BareError(ValueError):
+        pass
+
+    assert not own_docstring(Options) and not own_docstring(BareError)
 
 
 def test_options_are_frozen():

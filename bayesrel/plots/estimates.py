@@ -74,7 +74,8 @@ def exceedance(result: Result, ax: Axes | None = None) -> Axes:
         ax.plot(problem.threshold, result.probability, "o", color=INK, ms=5)
     style.probability_axis(ax, "y", lows.min(), highs.max())
     sign = "≤" if problem.fails == "below" else "≥"
-    ax.set(xlabel="threshold t", ylabel=f"probability that g {sign} t")
+    unit = f" ({style.label(unit)})" if (unit := problem.units.get("g", "")) else ""
+    ax.set(xlabel=f"threshold t{unit}", ylabel=f"probability that g {sign} t")
     style.legend(ax)
     return ax
 

@@ -88,7 +88,7 @@ def _curve(result: Result, surrogate: Surrogate, view: View, ax: Axes) -> None:
     predicted = outputs_of(problem, surrogate.median(u))
     ax.plot(grid, predicted, color=BLUE, lw=1.2, label="predicted g")
     ax.axhline(problem.threshold, color=RED, lw=1, ls="--", label="threshold")
-    ax.set(ylabel="g", ylim=ax.get_ylim())
+    ax.set(ylabel=style.label(problem._labelled("g")), ylim=ax.get_ylim())
     _runs(result, surrogate, view, ax)
 
 

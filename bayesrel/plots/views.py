@@ -41,13 +41,18 @@ class AlongInputs(View):
     def __init__(self, result: Result, columns: list[int], anchor: Floats) -> None:
         self._columns, self._anchor = columns, anchor
         self.titles, self.grids, self.logarithmic = [], [], []
+        problem = result._problem
         for column in columns:
-            marginal = result._problem._inputs.marginals[column]
+            marginal = problem._inputs.marginals[column]
             designs, runs = (marginal.to_standard(x[:, column]) for x in _landmarks(result))
             low, high = marginal.to_physical(np.array(_span(designs, runs)))
             logarithmic = bool(0 < 30 * low < high and marginal.high > 1e300)
+            if column in problem._inputs.states:  # the span may lie within one state
+                first, second = problem._inputs.states[column][0][[0, 1]]
+                low, high, logarithmic = min(low, first), max(high, second), False
+                low, high = low - (high - low) / 10, high + (high - low) / 10
             spaced = np.geomspace if logarithmic else np.linspace
-            self.titles.append(result._problem.names[column])
+            self.titles.append(problem._labelled(problem.names[column]))
             self.grids.append(spaced(low, high, GRID if len(columns) == 2 else 4 * GRID))
             self.logarithmic.append(logarithmic)
 

@@ -31,7 +31,7 @@ def build_result(
     """`notes` are the driver's own warnings."""
     probability = min(float(estimate.probability), 1.0)
     low, high = (min(max(float(end), 0.0), 1.0) for end in estimate.interval)
-    warnings = [*estimate.warnings, *notes]
+    warnings = [*estimate.warnings, *notes, *problem._inputs.warnings]
 
     runs = f"{len(crashes):,} of {max(evaluations, len(crashes)):,} runs gave no value"
     at_stake = _crashed_share(estimate.failures) if task.on_error == "bound" else 0.0

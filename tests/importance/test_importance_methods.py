@@ -9,6 +9,7 @@ from hypothesis import strategies as st
 from scipy.special import ndtr
 
 import bayesrel as br
+from bayesrel.core.codes import code_of
 
 METHODS = ["nis", "sis", "ice"]
 
@@ -66,6 +67,19 @@ def test_nis_warns_when_the_niches_reach_the_limit():
     problem = br.problems.get("beta_points")
     assert "max_niches=2" in br.estimate(problem, br.NIS(max_niches=2), seed=0).warnings[0]
     assert not br.estimate(problem, "nis", seed=0).warnings
+
+
+def test_nis_does_not_blame_max_niches_for_descents_that_end_above_zero():
+    def hollows(u):
+        return np.where(
+            u[:, 0] > 3,
+            flat(u),
+            2 + 0.1 * u[:, 1] ** 2 + np.sin(40 * u[:, 0]) * np.sin(40 * u[:, 1]),
+        )
+
+    result = br.estimate(standard(hollows), br.NIS(max_niches=3), seed=0)
+    assert result._estimate.details["niches"] < 3
+    assert [code_of(warning) for warning in result._estimate.warnings] == ["most_descents"]
 
 
 def test_ice_cautions_that_it_loses_modes_among_many_inputs():
@@ -159,7 +173,9 @@ def test_any_budget_ends_in_a_sound_result(method, budget, dimension, beta, seed
     assert 0 < result.evaluations <= budget
     assert 0 <= result.interval[0] <= result.probability <= result.interval[1] <= 1
     assert not math.isnan(result.cov)
-    assert result.stop_reason
+    assert result.converged == (code_of(result._estimate.stop_reason) == "converged")
+    for warning in result._estimate.warnings:
+        assert ("budget" in warning) == code_of(warning).startswith("budget")
     assert sum(mode.share for mode in result.modes) == pytest.approx(float(result.probability > 0))
     if result.probability == 0:
         assert not result.converged

@@ -7,6 +7,7 @@ from scipy import stats
 import bayesrel as br
 from bayesrel.core.intervals import binomial_interval, bound_if_none_failed, interval_from_cov
 from bayesrel.core.protocol import Task
+from bayesrel.sampling.free import drive
 from bayesrel.sampling.genealogy import log_variance
 
 TREES = [br.BSuS(samples=500), br.NSuS(samples=500, graph_size=12, max_branches=2)]
@@ -148,20 +149,16 @@ def test_the_tree_accounts_for_its_probability(method):
 def test_free_samples_make_the_default_precise_and_bins_see_only_the_inputs():
     for method in (br.SuS(), br.DSS(bins=[[1.0], [-1.0]])):
         steps = method.run(Task(2, 600_000, np.random.default_rng(0), free=True, latent=1))
-        with pytest.raises(StopIteration) as stop:
-            points = next(steps)
-            while True:
-                points = steps.send(3.5 - points @ [[0.96], [0.28]])
-        estimate = stop.value.value
+        estimate = drive(steps, lambda points: 3.5 - points @ [[0.96], [0.28]])
         assert estimate.cov < 0.06
         assert estimate.probability == pytest.approx(stats.norm.sf(3.5), rel=4 * estimate.cov)
 
 
-def test_errors_of_kin_add_before_they_are_squared():
+def test_errors_of_relatives_add_before_they_are_squared():
     # Chain 2 descends from 0, and 3 from 2; 1 stands alone.
-    forebears = np.array([-1, -1, 0, 2])
+    parents = np.array([-1, -1, 0, 2])
     alike, opposed = [1.0, 5.0, 2.0, 3.0], [1.0, 5.0, -2.0, 3.0]
-    variance, _ = log_variance(np.column_stack([alike, opposed]), forebears)
+    variance, _ = log_variance(np.column_stack([alike, opposed]), parents)
     assert variance == pytest.approx([(1 + 2 + 3) ** 2 + 25, 1 + 25 + 4 + 9])
 
 

@@ -9,6 +9,7 @@ from hypothesis import strategies as st
 from scipy import stats
 
 import bayesrel as br
+from bayesrel.core.codes import code_of
 
 KINDS = [br.SuS, br.BSuS, br.NSuS, br.DSS]
 NAMES = ["mc", "sus", "bsus", "nsus", "dss"]
@@ -43,7 +44,7 @@ def run(g, method, dimension=2, seed=0, **options):
     on_error=st.sampled_from(["bound", "safe"]),
     seed=st.integers(0, 999),
 )
-def test_any_run_ends_within_its_budget_with_a_sound_result(
+def test_any_study_ends_within_its_budget_with_a_sound_result(
     kind, shape, dimension, samples, p0, move, budget, on_error, seed
 ):
     method = kind(samples=samples, p0=p0, move=move)
@@ -52,6 +53,9 @@ def test_any_run_ends_within_its_budget_with_a_sound_result(
     assert 0 <= result.interval[0] <= result.probability <= result.interval[1] <= 1
     assert np.isfinite(result.cov) == (result.probability > 0)
     assert result.converged or result.warnings
+    assert result.converged == (code_of(result._estimate.stop_reason) == "converged")
+    for warning in result._estimate.warnings:
+        assert ("Raise the budget" in warning) == code_of(warning).startswith("budget")
     assert (AWKWARD[shape](result.failure_samples) <= 0).all()
     json.dumps(dict(result._estimate.details), allow_nan=False)
 
@@ -108,9 +112,18 @@ def test_a_flag_is_sampled_plainly_with_a_warning(name):
 
 
 @pytest.mark.parametrize("name", NAMES)
-def test_only_the_order_of_the_margins_matters(name):
-    results = [run(lambda u, s=s: s * (2.5 - u[:, 0]), name, budget=5000) for s in (1, 1e-9, 1e9)]
+def test_only_the_order_of_the_margins_matters_on_the_way_to_failure(name):
+    changes = [lambda g: g, lambda g: 1e-9 * g, lambda g: 1e9 * g, lambda g: g**3, np.expm1]
+    results = [run(lambda u, f=f: f(2.5 - u[:, 0]), name, budget=5000) for f in changes]
     assert len({(result.probability, result.evaluations) for result in results}) == 1
+
+
+def test_the_values_of_the_margins_tell_a_minimum_from_a_slope():
+    def ending(g):
+        return code_of(run(g, br.SuS(samples=300), dimension=1)._estimate.stop_reason)
+
+    assert ending(lambda u: 1 + u[:, 0] ** 2) == "minimum"
+    assert ending(lambda u: 1e-300 + u[:, 0] ** 2) != "minimum"  # in the same order
 
 
 def test_emptied_and_unsampled_bins_are_bounded():
