@@ -2,13 +2,17 @@ PYTHON ?= python3
 BIN := .venv/bin
 READY := .venv/.ready
 
-.PHONY: demo test lint install
+.PHONY: demo test test-slurm lint install
 
 demo: $(READY)
 	$(BIN)/python examples/plate_with_hole.py
 
 test: $(READY)
 	$(BIN)/python -m pytest -q -n 2
+
+# Starts a Slurm of its own on this machine, and waits for real walltimes to pass.
+test-slurm: $(READY)
+	tests/cluster/with-slurm $(BIN)/python -m pytest -q tests/cluster/test_slurm.py
 
 lint: $(READY)
 	$(BIN)/ruff check .

@@ -35,11 +35,7 @@ class Dispatcher:
     def __init__(self, model: Model, workers: Any, executor: Any) -> None:
         workers = whole("workers", workers, 1, MOST_WORKERS)
         self._model = model
-        self._pool: Pool | None = None
-        if workers > 1 or executor is not None:
-            from bayesrel.execution.pools import pool_for
-
-            self._pool = pool_for(model, workers, executor)
+        self._pool = _pool_for(model, workers, executor)
         self._queued: deque[_Piece] = deque()
         self._running: dict[Future[Outcome], _Piece] = {}
 
@@ -128,3 +124,18 @@ class Dispatcher:
         self._pool.watch()
         self._fill()
         return len(done)
+
+
+def _pool_for(model: Model, workers: int, executor: Any) -> "Pool | None":
+    if executor is None and workers == 1:
+        return None
+    from bayesrel.execution.pools import Borrowed, Processes
+
+    if executor is None:
+        return Processes(model, workers)
+    for client in (executor, getattr(executor, "_client", None)):  # or a client's own executor
+        if hasattr(client, "nthreads") and not isinstance(client, type):
+            from bayesrel.execution.cluster import Cluster
+
+            return Cluster(model, client, executor, workers)
+    return Borrowed(model, executor, workers)

@@ -1,29 +1,27 @@
 """Places where g runs in parallel: our own worker processes, or the user's executor."""
 
-import pickle
 import queue
 import tempfile
 import threading
 import uuid
 from abc import ABC, abstractmethod
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 from concurrent.futures import Future, ThreadPoolExecutor, wait
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
 from bayesrel.core.arrays import Floats
 from bayesrel.core.checks import shown
-from bayesrel.execution.worker import Worker, WorkerDiedError, packed, portable
+from bayesrel.execution.worker import Worker, WorkerDiedError, packed, portable, stopped, unpacked
 from bayesrel.problem.calls import Model
-from bayesrel.solvers.errors import NotRunError
 from bayesrel.solvers.outcomes import Outcome, call
 from bayesrel.solvers.processes import called_off
 
-# Tasks to queue at a Dask scheduler: its cluster may grow while a batch runs.
-_DASK_QUEUE = 256
-_SECONDS_TO_STOP = 3
+# Tasks to queue at an executor whose size is unknown, or may grow while a batch runs.
+LONG_QUEUE = 256
+SECONDS_TO_STOP = 3
 
 
 class Pool(ABC):
@@ -44,10 +42,6 @@ class Pool(ABC):
 
     def close(self) -> None:  # noqa: B027
         pass
-
-
-def pool_for(model: Model, workers: int, executor: Any) -> Pool:
-    return Processes(model, workers) if executor is None else Borrowed(model, executor, workers)
 
 
 class Processes(Pool):
@@ -80,7 +74,7 @@ class Processes(Pool):
     def _call(self, x: Floats) -> Outcome:
         with self._hiring:
             if self._closed:
-                raise NotRunError("the study was stopped")
+                raise stopped()
             worker = None if self._idle.empty() else self._idle.get()
             if worker is not None and not worker.alive:
                 self._workers.remove(worker)
@@ -99,7 +93,7 @@ class Processes(Pool):
 
 
 class Borrowed(Pool):
-    """A `concurrent.futures` executor or a Dask client, which stays open for its owner."""
+    """A `concurrent.futures` executor, which stays open for its owner."""
 
     def __init__(self, model: Model, executor: Any, workers: int) -> None:
         if isinstance(executor, type) or not callable(getattr(executor, "submit", None)):
@@ -107,71 +101,49 @@ class Borrowed(Pool):
                 "executor must be a concurrent.futures executor or a Dask client, such as "
                 f"Client(cluster), not {shown(executor)}"
             )
-        client = executor if hasattr(executor, "nthreads") else getattr(executor, "_client", None)
-        self._client: Any = client if hasattr(client, "nthreads") else None
-        self._executor = self._client.get_executor() if executor is self._client else executor
-        # Dask would take equal calls for one.
-        self._options = {} if self._client is None else {"pure": False}
-        if self._client is None:
-            capacity = getattr(executor, "_max_workers", None)
-            self.window = max(capacity or _DASK_QUEUE, workers)
-        else:
-            capacity = sum(self._client.nthreads().values())
-            self.window = max(2 * capacity, _DASK_QUEUE, workers)
+        self._executor = executor
+        capacity = getattr(executor, "_max_workers", None)
+        self.window = max(capacity or LONG_QUEUE, workers)
         self.size = workers if workers > 1 else capacity or 1
-        local = isinstance(executor, ThreadPoolExecutor)
-        self._job = _Job(model if local else packed(model), f"bayesrel-stop-{uuid.uuid4().hex}")
+        self._call = Call(model if isinstance(executor, ThreadPoolExecutor) else packed(model))
 
     def submit(self, x: Floats) -> Future[Outcome]:
-        future: Future[Outcome] = self._executor.submit(self._job, x, **self._options)
+        future: Future[Outcome] = self._executor.submit(self._call, x)
         return future
 
     def stop(self, futures: Collection[Future[Outcome]]) -> None:
-        """Cancelling does not stop a running task, so each solver's task watches for a file."""
-        if not futures:
-            return
-        self._everywhere(True)
-        if self._client is None:  # Dask would report a running task as cancelled
-            futures = [future for future in futures if not future.cancel()]
-        if running := wait(futures, _SECONDS_TO_STOP).not_done:
-            for future in running:
-                future.cancel()
-        else:
-            self._everywhere(False)
-
-    def _everywhere(self, raised: bool) -> None:
-        with suppress(Exception):  # the error that stopped the study matters more
-            _set_flag(self._job.flag, raised)
-        if self._client is not None:
-            with suppress(Exception):
-                self._client.run(
-                    _set_flag, self._job.flag, raised, callback_timeout=_SECONDS_TO_STOP
-                )
+        set_flag(self._call.flag, True)
+        running = [future for future in futures if not future.cancel()]
+        if not wait(running, SECONDS_TO_STOP).not_done:
+            set_flag(self._call.flag, False)
 
 
 @dataclass(frozen=True)
-class _Job:
-    model: Model | bytes
-    flag: str
+class Call:
+    """g as an executor's task. Cancelling does not stop one, so it watches for a flag file."""
 
-    def __call__(self, x: Floats) -> Outcome:
-        stopped = Path(tempfile.gettempdir(), self.flag).exists
-        if stopped():
-            raise NotRunError("the study was stopped")
-        token = called_off.set(stopped)
+    model: Model | bytes
+    flag: str = field(default_factory=lambda: f"bayesrel-stop-{uuid.uuid4().hex}")
+
+    def __call__(self, x: Floats, leaving: Callable[[], bool] = lambda: False) -> Outcome:
+        flag = Path(tempfile.gettempdir(), self.flag)
+        if flag.exists():
+            raise stopped()
+        token = called_off.set(lambda: flag.exists() or leaving())
         try:
             if isinstance(self.model, Model):
                 return call(self.model, x)
-            outcome = call(pickle.loads(self.model), x)
+            outcome = call(unpacked(self.model), x)
             outcome.error = outcome.error and portable(outcome.error)
             return outcome
         finally:
             called_off.reset(token)
 
 
-def _set_flag(name: str, raised: bool) -> None:
+def set_flag(name: str, raised: bool) -> None:
     path = Path(tempfile.gettempdir(), name)
-    if raised:
-        path.touch()
-    else:
-        path.unlink(missing_ok=True)
+    with suppress(OSError):  # the error that stopped the study matters more
+        if raised:
+            path.touch()
+        else:
+            path.unlink()

@@ -17,6 +17,7 @@ from typing import IO, Any
 import cloudpickle
 
 from bayesrel.core.arrays import Floats
+from bayesrel.core.codes import coded
 from bayesrel.problem.calls import Model
 from bayesrel.solvers.errors import NotRunError
 from bayesrel.solvers.outcomes import Outcome, call
@@ -33,6 +34,22 @@ def packed(model: Model) -> bytes:
             f"g cannot be sent to another process ({error}). Open files and connections inside "
             "g, or use executor=concurrent.futures.ThreadPoolExecutor(n)"
         ) from error
+
+
+def unpacked(model: bytes) -> Model:
+    try:
+        loaded: Model = pickle.loads(model)
+    except Exception as error:
+        raise _not_loaded(error) from error
+    return loaded
+
+
+def stopped() -> NotRunError:
+    return coded("stopped", NotRunError("the study was stopped"))
+
+
+def _not_loaded(error: Exception) -> NotRunError:
+    return coded("not-loaded", NotRunError(f"a worker could not load g: {error}"))
 
 
 def portable(error: Exception) -> Exception:
@@ -71,7 +88,7 @@ class Worker:
             try:
                 self._exchange(self._model)
             except Exception as error:
-                raise NotRunError(f"a worker could not load g: {error}") from error
+                raise _not_loaded(error) from error
             self._model = None
         outcome: Outcome = self._exchange(x)
         return outcome
@@ -97,7 +114,7 @@ class Worker:
             reply = pickle.load(replies)
         except (EOFError, OSError, ValueError, pickle.UnpicklingError):
             if requests.closed:
-                raise NotRunError("the study was stopped") from None
+                raise stopped() from None
             code = after_grace(self._process.wait())
             raise WorkerDiedError(f"the worker process died with exit code {code}") from None
         if isinstance(reply, Exception):

@@ -1,7 +1,6 @@
 """The [run] of a study file: the method, its options, and where the model runs."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import fields
 from typing import Any, get_args
 
@@ -11,14 +10,14 @@ from bayesrel.driver.settings import checked
 from bayesrel.execution.dispatch import MOST_WORKERS
 from bayesrel.methods.registry import DEFAULT, METHODS, options_class
 from bayesrel.problem.problem import Problem
+from bayesrel.studyfile.cluster import read_slurm, scheduler_client, slurm_client
 from bayesrel.studyfile.functions import REFERENCE, load
 from bayesrel.studyfile.section import Section
 from bayesrel.studyfile.text import folded
 
-_KEYS = ("method", "seed", "on_error", "workers", "asynchronous", "scheduler", "store")
+_KEYS = ("method", "seed", "on_error", "workers", "asynchronous", "scheduler", "slurm", "store")
 # These and a method's own options may also stand in that method's table, such as [run.sus].
 _PER_METHOD = ("budget", "surrogate", "batch_size")
-_CONNECT_SECONDS = 15
 
 
 class RunSection:
@@ -36,6 +35,9 @@ class RunSection:
         with section.blame("asynchronous"):
             self.asynchronous = flag("asynchronous", section.scalar("asynchronous", False))
         self.scheduler = section.text("scheduler") if "scheduler" in section else None
+        self.slurm = read_slurm(section.table("slurm")) if "slurm" in section else None
+        if self.slurm and self.scheduler:
+            raise section.error("[run.slurm] starts its own scheduler; remove one", "scheduler")
         for name in dict.fromkeys([self.method, *(name for name in METHODS if name in section)]):
             self.arguments(name)
 
@@ -74,30 +76,15 @@ class RunSection:
     @property
     def remote(self) -> bool:
         """Whether the runs are made on other machines."""
-        return self.scheduler is not None
+        return self.scheduler is not None or self.slurm is not None
 
-    @contextmanager
-    def executor(self, workers: int | None = None) -> Iterator[Any]:
-        """A client of the Dask scheduler, if the study names one."""
-        if self.scheduler is None:
-            yield None
-            return
-        try:
-            from distributed import Client
-        except ImportError:
-            message = "this needs Dask, which 'pip install distributed' installs"
-            raise self._section.error(message, "scheduler") from None
-        if self.scheduler.lower().endswith(".json"):
-            where = {"scheduler_file": str(self._section.existing("scheduler", self.scheduler))}
-        else:
-            where = {"address": self.scheduler}
-        try:
-            with self._section.blame("scheduler"):
-                client = Client(**where, timeout=_CONNECT_SECONDS, set_as_default=False)
-        except OSError as error:
-            raise OSError(f"no Dask scheduler answers at {self.scheduler}: {error}") from None
-        with client:
-            yield client
+    def executor(self, workers: int | None = None) -> AbstractContextManager[Any]:
+        """A Dask client if the study names a cluster, with up to `workers` jobs on Slurm."""
+        if self.slurm is not None:
+            return slurm_client(self._section, self.slurm, workers or self.workers)
+        if self.scheduler is not None:
+            return scheduler_client(self._section, self.scheduler)
+        return nullcontext()
 
 
 def _option_names(method: str) -> list[str]:
