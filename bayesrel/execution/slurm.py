@@ -19,6 +19,11 @@ _IDLE_SECONDS = 300
 _SECONDS_TO_ANSWER = 120
 # Dask always serves a few pages of status. They stay on each machine's loopback address.
 _STATUS_PAGES = "127.0.0.1:0"
+# Prints a node's address on the way to the scheduler. Left alone, a worker listens on them all.
+_OWN_ADDRESS = (
+    "import socket, sys; route = socket.socket(type=socket.SOCK_DGRAM); "
+    "route.connect((sys.argv[1], 1)); print(route.getsockname()[0])"
+)
 
 
 @dataclass(frozen=True)
@@ -95,12 +100,17 @@ class Slurm:
     def _started(self, private: Path) -> Any:
         from dask_jobqueue.slurm import SLURMCluster, SLURMJob
         from distributed import Security
+        from distributed.utils import ensure_ip, get_ip_interface
 
         from bayesrel.execution.node import BLAS_THREADS
 
         # Whoever can reach a scheduler can run code as its owner, and login nodes are shared.
         security = Security.temporary()
-        worker = ["--no-dashboard", "--dashboard-address", _STATUS_PAGES]
+        host = (
+            get_ip_interface(self.interface) if self.interface else ensure_ip(socket.gethostname())
+        )
+        worker = ["--host", f'"$({shlex.join([self.python, "-c", _OWN_ADDRESS, host])})"']
+        worker += ["--no-dashboard", "--dashboard-address", _STATUS_PAGES]
         for part in ("ca_file", "cert", "key"):
             (private / part).write_text(security.get_tls_config_for_role("worker")[part])
             worker += [f"--tls-{part.replace('_', '-')}", shlex.quote(str(private / part))]
@@ -115,13 +125,13 @@ class Slurm:
             def _get_worker_security(self, security: Any) -> None:
                 """The keys are passed above: dask-jobqueue would not quote their paths."""
 
-        where = {"interface": self.interface} if self.interface else {"host": socket.gethostname()}
         return Cluster(
             security=security,
             cores=1,
             processes=1,
             memory="0B",  # the limit is Slurm's to enforce
-            protocol="tls://",
+            job_mem="0",
+            protocol="tls",
             interface="",
             python=shlex.quote(self.python),
             job_directives_skip=["#SBATCH"],
@@ -132,6 +142,7 @@ class Slurm:
                 *(f'export {name}="${{{name}:-$OMP_NUM_THREADS}}"' for name in BLAS_THREADS),
             ],
             worker_extra_args=worker,
-            scheduler_options={"dashboard": False, "dashboard_address": _STATUS_PAGES, **where},
+            scheduler_options={"dashboard": False, "dashboard_address": _STATUS_PAGES, "host": host},
             silence_logs=False,
+            name="bayesrel",
         )
