@@ -26,7 +26,7 @@ _WORDS = {
 MOST_ALIKE = 3
 MOST_LOSSES = 10
 # A run that had this share of its job's life would gain little from a new job.
-_WHOLE_JOB = 0.8
+WHOLE_JOB = 0.8
 
 
 @dataclass
@@ -45,7 +45,7 @@ class Attempt:
 
     @property
     def had_whole_job(self) -> bool:
-        return self.seconds >= _WHOLE_JOB * (self.age + self.seconds)
+        return self.seconds >= WHOLE_JOB * (self.age + self.seconds)
 
     def __str__(self) -> str:
         words = _WORDS.get(self.cause or UNKNOWN, "its worker went away")

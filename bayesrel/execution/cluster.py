@@ -19,8 +19,8 @@ from bayesrel.core.codes import code_of, coded
 from bayesrel.execution import node
 from bayesrel.execution.attempts import DIED, MOST_LOSSES, UNKNOWN, Attempt, hopeless, spoken_time
 from bayesrel.execution.jobs import Jobs, Queue
-from bayesrel.execution.pools import LONG_QUEUE, SECONDS_TO_STOP, Call, Pool, set_flag
-from bayesrel.execution.worker import packed
+from bayesrel.execution.pools import LONG_QUEUE, Call, Pool, set_flag
+from bayesrel.execution.worker import SECONDS_TO_STOP, packed
 from bayesrel.problem.calls import Model
 from bayesrel.solvers.command import Command
 from bayesrel.solvers.errors import NotRunError
@@ -108,12 +108,12 @@ class Cluster(Pool):
     def stop(self, futures: Collection[Future[Outcome]]) -> None:
         if self._client.status != "running":
             return
-        self._everywhere(True)
-        if wait(futures, SECONDS_TO_STOP).not_done:
-            for run in self._runs.values():
-                _withdraw(run)
-        else:
-            self._everywhere(False)
+        if self._on_workers(set_flag, self._call.flag, True):
+            wait([run.outcome for run in self._runs.values() if run.task], SECONDS_TO_STOP)
+        if all(future.done() for future in futures):
+            self._on_workers(set_flag, self._call.flag, False)
+        for run in self._runs.values():
+            _withdraw(run)
 
     def close(self) -> None:
         if self._client.status == "running":
@@ -219,12 +219,11 @@ class Cluster(Pool):
             )
             raise coded("scheduler-lost", NotRunError(message)) from None
 
-    def _everywhere(self, raised: bool) -> None:
-        self._on_workers(set_flag, self._call.flag, raised)
-
     def _on_workers(self, *call: Any) -> list[Any]:
         with suppress(Exception):  # what does not answer is found at the next look
-            answers = self._client.run(*call, on_error="ignore", callback_timeout=SECONDS_TO_STOP)
+            answers = self._client.run(
+                *call, on_error="ignore", callback_timeout=_SECONDS_TO_ANSWER
+            )
             return list(answers.values())
         return []
 

@@ -18,6 +18,8 @@ if TYPE_CHECKING:
     from bayesrel.execution.pools import Pool
 
 MOST_WORKERS = 1024
+# At a time: Windows delivers Ctrl-C only between waits, and a cluster must be watched.
+SECONDS_TO_WAIT = 0.5
 Take = Callable[[Ints, Outcome], None]
 
 
@@ -73,8 +75,7 @@ class Dispatcher:
             while self._queued or self._running:  # bounded by the pieces
                 if self.idle and (until == "idle" or (until == "one" and ended)):
                     return
-                # Windows delivers Ctrl-C only between waits.
-                ended += self._collect(0.5)
+                ended += self._collect(SECONDS_TO_WAIT)
         except BaseException:
             self.stop()
             raise

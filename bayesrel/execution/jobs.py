@@ -18,7 +18,7 @@ from bayesrel.solvers.errors import NotRunError
 _TAKEN_AWAY = ("CANCELLED", "PREEMPTED", "NODE_FAIL", "BOOT_FAIL")
 _ENDED = (*_TAKEN_AWAY, "COMPLETED", "DEADLINE", "FAILED", "OUT_OF_MEMORY", "TIMEOUT", UNKNOWN)
 # Sites ask that squeue be spared: the longer nothing changes, the less often it is called.
-_SECONDS_BETWEEN_LOOKS = (2, 60)
+SECONDS_BETWEEN_LOOKS = (2, 60)
 # Dask replaces a job 15 s after its worker left, unless the job had several.
 _SECONDS_FOR_DASK = 20
 _SECONDS_TO_ANSWER = 30
@@ -38,7 +38,7 @@ class Queue:
 
     def status(self, job: str, since: float) -> Status | None:
         """What became of a job that existed at this time. None if Slurm has not yet said."""
-        soonest, latest = _SECONDS_BETWEEN_LOOKS
+        soonest, latest = SECONDS_BETWEEN_LOOKS
         now = time.monotonic()
         if now - self._looked >= min(max((now - max(since, self._changed)) / 4, soonest), latest):
             self._look()

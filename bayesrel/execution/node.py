@@ -22,7 +22,7 @@ BLAS_THREADS = ("MKL_NUM_THREADS", "OPENBLAS_NUM_THREADS")
 # Where Slurm, PBS, LSF and Grid Engine state a job's cores.
 _BOOKED = ("SLURM_CPUS_PER_TASK", "NCPUS", "LSB_DJOB_NUMPROC", "NSLOTS")
 # A queue ends a job's processes one by one. A crash counts if the worker outlives it by this long.
-GRACE_SECONDS = 2.0
+_OUTLIVE_SECONDS = 2.0
 # A Python g that gives up sooner than this has waited for no program.
 _INSTANT_SECONDS = 0.1
 
@@ -51,7 +51,7 @@ def bayesrel_run(call: Call, number: int, x: Floats) -> Outcome:
             raise
     else:
         if np.isnan(outcome.values).any() and _ran_a_program(outcome):
-            time.sleep(GRACE_SECONDS)
+            time.sleep(_OUTLIVE_SECONDS)
         if not leaving():
             return outcome
     raise Reschedule

@@ -14,14 +14,21 @@ from typing import Any
 
 from bayesrel.core.arrays import Floats
 from bayesrel.core.checks import shown
-from bayesrel.execution.worker import Worker, WorkerDiedError, packed, portable, stopped, unpacked
+from bayesrel.execution.worker import (
+    SECONDS_TO_STOP,
+    Worker,
+    WorkerDiedError,
+    packed,
+    portable,
+    stopped,
+    unpacked,
+)
 from bayesrel.problem.calls import Model
 from bayesrel.solvers.outcomes import Outcome, call
 from bayesrel.solvers.processes import called_off
 
 # Tasks to queue at an executor whose size is unknown, or may grow while a batch runs.
 LONG_QUEUE = 256
-SECONDS_TO_STOP = 3
 
 
 class Pool(ABC):

@@ -142,7 +142,11 @@ class Slurm:
                 *(f'export {name}="${{{name}:-$OMP_NUM_THREADS}}"' for name in BLAS_THREADS),
             ],
             worker_extra_args=worker,
-            scheduler_options={"dashboard": False, "dashboard_address": _STATUS_PAGES, "host": host},
+            scheduler_options={
+                "dashboard": False,
+                "dashboard_address": _STATUS_PAGES,
+                "host": host,
+            },
             silence_logs=False,
             name="bayesrel",
         )

@@ -21,9 +21,11 @@ from bayesrel.core.codes import coded
 from bayesrel.problem.calls import Model
 from bayesrel.solvers.errors import NotRunError
 from bayesrel.solvers.outcomes import Outcome, call
-from bayesrel.solvers.processes import DETACHED, after_grace, end_tree
+from bayesrel.solvers.processes import DETACHED, GRACE_SECONDS, after_grace, end_tree
 
 _START = "import sys; sys.path[:] = sys.argv[1:]; import bayesrel.execution.worker as w; w.serve()"
+# A solver that is stopped has its grace to clean up, and then its worker has a moment more.
+SECONDS_TO_STOP = GRACE_SECONDS + 2
 
 
 def packed(model: Model) -> bytes:
@@ -100,7 +102,7 @@ class Worker:
 
     def join(self) -> None:
         try:
-            self._process.wait(3)
+            self._process.wait(SECONDS_TO_STOP)
         except subprocess.TimeoutExpired:
             end_tree(self._process.pid)
             self._process.wait()

@@ -16,7 +16,7 @@ from bayesrel.core.codes import coded
 from bayesrel.execution.slurm import Slurm
 from bayesrel.solvers.errors import NotRunError
 from bayesrel.studyfile.section import Section, unquoted
-from bayesrel.studyfile.text import folded
+from bayesrel.text.names import folded
 
 # Each key, with the words that Slurm and dask-jobqueue have for it.
 _KEYS = {

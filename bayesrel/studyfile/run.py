@@ -13,7 +13,7 @@ from bayesrel.problem.problem import Problem
 from bayesrel.studyfile.cluster import read_slurm, scheduler_client, slurm_client
 from bayesrel.studyfile.functions import REFERENCE, load
 from bayesrel.studyfile.section import Section
-from bayesrel.studyfile.text import folded
+from bayesrel.text.names import folded
 
 _KEYS = ("method", "seed", "on_error", "workers", "asynchronous", "scheduler", "slurm", "store")
 # These and a method's own options may also stand in that method's table, such as [run.sus].

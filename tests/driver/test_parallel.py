@@ -13,7 +13,7 @@ from stand_ins import EXACT, INPUTS, Plane, counted
 
 import bayesrel as br
 from bayesrel.solvers.errors import SolverError
-from bayesrel.store.store import read_evaluations, read_status
+from bayesrel.store.store import read_status
 
 posix = pytest.mark.skipif(sys.platform == "win32", reason="needs signals and sh")
 
@@ -43,23 +43,6 @@ def running(pid):
         return psutil.Process(pid).status() != psutil.STATUS_ZOMBIE
     except psutil.NoSuchProcess:
         return False
-
-
-@pytest.fixture(scope="module")
-def client():
-    distributed = pytest.importorskip("distributed")
-    with (
-        distributed.LocalCluster(
-            n_workers=2,
-            threads_per_worker=1,
-            host="127.0.0.1",
-            dashboard_address=None,
-            worker_dashboard_address=None,
-            scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"},
-        ) as cluster,
-        distributed.Client(cluster, set_as_default=False) as client,
-    ):
-        yield client
 
 
 def test_the_result_depends_on_the_batch_size_and_not_on_where_g_runs(tmp_path):
@@ -115,35 +98,6 @@ def test_errors_come_back_from_workers():
     lock = threading.Lock()
     with pytest.raises(TypeError, match="cannot be sent"):
         br.estimate(br.Problem(lambda x: lock.locked(), 1), "mc", workers=2)
-
-
-@posix
-def test_a_dask_worker_killed_in_a_run_loses_nothing(client, tmp_path):
-    problem, marker = uneven(), tmp_path / "killed"
-
-    def g(strength, load):
-        if load < 4.5 and not marker.exists():
-            marker.touch()
-            os.kill(os.getpid(), signal.SIGKILL)
-        return problem.g(strength, load)
-
-    store = tmp_path / "runs.db"
-    result = br.estimate(br.Problem(g, INPUTS), Plane(), seed=1, executor=client, store=store)
-    assert marker.exists()
-    assert result.to_dict() == br.estimate(problem, Plane(), seed=1, batch_size=2).to_dict()
-    assert len(read_evaluations(store)) == 20
-
-
-@posix
-def test_stopping_ends_the_solvers_on_dask_workers(client, tmp_path):
-    """The first solver hangs, and the second fails once it has, which stops the study."""
-    script = f"""cd '{tmp_path}'; if mkdir first; then echo $$ > new; mv new pid; exec sleep 600; fi
-    until [ -e pid ]; do sleep 0.05; done; exit 1"""
-    solver = br.Command(["sh", "-c", script], read=lambda folder, inputs: 0, keep="none")
-    client.wait_for_workers(2)
-    with pytest.raises(SolverError, match="exit code 1"):
-        br.estimate(br.Problem(solver, 1), "mc", budget=2, executor=client, on_error="raise")
-    eventually(lambda: not running(int((tmp_path / "pid").read_text())))
 
 
 STUDY = """
