@@ -4,6 +4,7 @@ from collections import deque
 from collections.abc import Callable
 from concurrent.futures import FIRST_COMPLETED, Future, wait
 from contextlib import suppress
+from dataclasses import replace
 from itertools import chain
 from typing import TYPE_CHECKING, Any, Literal, NamedTuple
 
@@ -12,6 +13,7 @@ import numpy as np
 from bayesrel.core.arrays import Floats, Ints
 from bayesrel.core.checks import whole
 from bayesrel.problem.calls import Model
+from bayesrel.problem.labelled import shared
 from bayesrel.solvers.outcomes import Outcome, call
 
 if TYPE_CHECKING:
@@ -95,7 +97,7 @@ class Dispatcher:
         for future, piece in running.items():
             with suppress(Exception):  # the error that stopped the study matters more
                 if future.done() and not future.cancelled() and future.exception() is None:
-                    outcome = future.result()
+                    outcome = _arrived(future)
                     if not np.isnan(outcome.values).all():  # a crash may be the stop's doing
                         piece.take(piece.ids, outcome)
 
@@ -120,11 +122,24 @@ class Dispatcher:
         done = wait(self._running, seconds, FIRST_COMPLETED).done
         for future in done:
             piece = self._running[future]
-            piece.take(piece.ids, future.result())
+            piece.take(piece.ids, _arrived(future))
             del self._running[future]
         self._pool.watch()
         self._fill()
         return len(done)
+
+
+def _arrived(future: Future[Outcome]) -> Outcome:
+    """Each outcome from a worker brings its own copy of the labels. A study keeps one."""
+
+    def lighter(part: Any) -> Any:
+        labelled = part is not None and part.labels is not None
+        return replace(part, labels=shared(part.labels)) if labelled else part
+
+    outcome = future.result()
+    outcome.fields = [tuple(map(lighter, row)) for row in outcome.fields]
+    outcome.columns = {name: lighter(column) for name, column in outcome.columns.items()}
+    return outcome
 
 
 def _pool_for(model: Model, workers: int, executor: Any) -> "Pool | None":

@@ -1,13 +1,14 @@
 """A Dask client passed from Python. Every socket is on the loopback address."""
 
 import os
+import pickle
 import signal
 import subprocess
 import sys
 import threading
 import time
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 
 import numpy as np
 import psutil
@@ -18,9 +19,11 @@ import bayesrel as br
 from bayesrel.cli.app import app
 from bayesrel.core.codes import code_of
 from bayesrel.execution.dispatch import Dispatcher
+from bayesrel.problem.labelled import Labelled
 from bayesrel.solvers.errors import NotRunError, SolverError
 from bayesrel.store.store import read_status
 
+dask = pytest.importorskip("dask")
 distributed = pytest.importorskip("distributed")
 pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="needs signals and sh")
 
@@ -69,7 +72,7 @@ def job():
 
 @contextmanager
 def meanwhile(function, *arguments, **options):
-    """A future of the call, from a thread that cannot hold up a test that fails."""
+    """A future of the call. If the test fails, its closing client ends the call."""
     thread = ThreadPoolExecutor(1)
     yield thread.submit(function, *arguments, **options)
     thread.shutdown()
@@ -98,6 +101,23 @@ def test_the_solver_gets_the_cores_that_were_booked(job, tmp_path):
     br.estimate(shell(script, env={"OMP_NUM_THREADS": 3}), "mc", budget=1, executor=job)
     assert lines(tmp_path / "seen") == ["OMP_NUM_THREADS=4", "OMP_NUM_THREADS=3"]
     assert set(job.run(os.getenv, "MKL_NUM_THREADS").values()) == {"1"}
+
+
+@pytest.mark.parametrize("place", ["workers", "dask"])
+def test_a_million_margins_arrive_whole_and_share_their_labels(request, place):
+    def g(x):
+        return Labelled(x[0] + np.arange(10**6), np.tile(["web", "flange"], 500_000))
+
+    outcomes, model = {}, br.Problem(g, 1, system="series")._model
+    where = (2, None) if place == "workers" else (1, request.getfixturevalue("job"))
+    with closing(Dispatcher(model, *where)) as dispatcher:
+        x = np.array([[5.0], [6.0]])
+        dispatcher.evaluate(x, np.arange(2), lambda ids, got: outcomes.update({ids[0]: got}))
+    fields = [outcomes[row].fields[0][0] for row in range(2)]
+    for first, field in zip(x[:, 0], fields, strict=True):
+        assert np.array_equal(field.values, first + np.arange(10**6))
+        assert field.labels is fields[0].labels and field.label(999_999) == "flange"
+    assert len(pickle.dumps(outcomes[0])) < 1.01 * (field.values.nbytes + field.labels.nbytes)
 
 
 def test_stopping_ends_the_solvers(job, tmp_path, eventually):
@@ -200,7 +220,10 @@ def test_a_lost_scheduler_gives_one_message_and_loses_nothing(tmp_path, eventual
     """Three runs end, and the rest hang until the scheduler is gone."""
     script = f"cd {tmp_path}; for n in 1 2 3; do mkdir $n && exit; done; touch hung; sleep 600"
     study = tmp_path / "study.toml"
-    with distributed.LocalCluster(n_workers=1, **LOOPBACK) as cluster:
+    with (
+        dask.config.set({"distributed.comm.timeouts.connect": "1s"}),  # for closing the cluster
+        distributed.LocalCluster(n_workers=1, **LOOPBACK) as cluster,
+    ):
         study.write_text(f"""
             [model]
             command = ["sh", "-c", "echo {{{{load}}}} > out; {script}"]
