@@ -4,14 +4,16 @@ P(margin(u) <= 0) under the surrogate is P(mean(u) + sd(u) z <= 0) for one more 
 normal z. So the sampler runs unchanged on that limit state, in a few more dimensions.
 """
 
+import math
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from bayesrel.core.codes import Notice
-from bayesrel.core.estimate import Estimate, Failures, Surrogate
+from bayesrel.core.estimate import Estimate, Surrogate
 from bayesrel.core.intervals import combine, cov_of, interval_from_cov, scaled, spanning
 from bayesrel.core.protocol import Method, Steps, Task
+from bayesrel.methods.strata import over_states, pooled_failures
 from bayesrel.sampling.free import drive
 
 # Predictions that all of the sampler's repeats together may ask for.
@@ -81,8 +83,11 @@ def _sample(sampler: Method, surrogate: Surrogate, task: Task) -> Estimate:
     repeats: list[Estimate] = []
     left = FREE_BUDGET
     for _ in range(MOST_REPEATS):
-        inner = Task(task.dimension + latent, left, task.rng, free=True, latent=latent)
-        repeats.append(drive(sampler.run(inner), lambda u: surrogate.limit_state(u)[:, None]))
+        inner = Task(
+            task.dimension + latent, left, task.rng, free=True, latent=latent, inputs=task.inputs
+        )
+        steps = over_states(sampler, inner)
+        repeats.append(drive(steps, lambda u: surrogate.limit_state(u)[:, None]))
         left -= inner.spent
         pooled = _pool(repeats, task.dimension)
         # A repeat cut short by the budget would spoil the mean of the others.
@@ -94,27 +99,18 @@ def _sample(sampler: Method, surrogate: Surrogate, task: Task) -> Estimate:
 def _pool(repeats: list[Estimate], dimension: int) -> Estimate:
     """The mean of independent repeats, with their failures in the d inputs alone."""
     probabilities = np.array([repeat.probability for repeat in repeats])
-    found = [
-        (repeat.probability, repeat.cov, repeat.failures)
-        for repeat in repeats
-        if repeat.failures is not None and repeat.probability > 0 and repeat.failures.weights.any()
-    ]
-    if not found:
+    failures = pooled_failures([(repeat.probability, repeat.failures) for repeat in repeats])
+    if failures is None:
         return replace(repeats[0], failures=None)
     total = probabilities.sum()
-    cov = float(np.linalg.norm([probability / total * cov for probability, cov, _ in found]))
+    cov = math.hypot(*(r.probability / total * r.cov for r in repeats if r.probability > 0))
     if len(repeats) > 1:  # repeats that follow different modes differ by more than they claim
         cov = max(cov, float(np.std(probabilities / total, ddof=1) * np.sqrt(len(repeats))))
-    failures = Failures(
-        np.vstack([part.points[:, :dimension] for _, _, part in found]),
-        np.concatenate([p * part.weights / part.weights.sum() for p, _, part in found]),
-        np.concatenate([part.margins for _, _, part in found]),
-    )
     return replace(
         next((repeat for repeat in repeats if not repeat.converged), repeats[0]),
         probability=float(probabilities.mean()),
         cov=cov,
-        failures=failures,
+        failures=replace(failures, points=failures.points[:, :dimension]),
         warnings=tuple(dict.fromkeys(warning for repeat in repeats for warning in repeat.warnings)),
     )
 

@@ -70,15 +70,11 @@ def test_nis_warns_when_the_niches_reach_the_limit():
 
 
 def test_nis_does_not_blame_max_niches_for_descents_that_end_above_zero():
-    def hollows(u):
-        return np.where(
-            u[:, 0] > 3,
-            flat(u),
-            2 + 0.1 * u[:, 1] ** 2 + np.sin(40 * u[:, 0]) * np.sin(40 * u[:, 1]),
-        )
+    def pitted(u):
+        return np.where(u[:, 0] > 2, 2 - u[:, 0], 1.0 + (np.sin(1000 * u[:, 1]) > -0.6))
 
-    result = br.estimate(standard(hollows), br.NIS(max_niches=3), seed=0)
-    assert result._estimate.details["niches"] < 3
+    result = br.estimate(standard(pitted), br.NIS(max_niches=2), seed=0)
+    assert result._estimate.details["niches"] == 1
     assert [code_of(warning) for warning in result._estimate.warnings] == ["most_descents"]
 
 
