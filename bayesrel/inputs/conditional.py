@@ -4,6 +4,7 @@ import inspect
 import math
 import warnings
 from collections.abc import Callable, Container, Iterator, Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 from graphlib import CycleError, TopologicalSorter
 from typing import Any
@@ -12,7 +13,7 @@ import numpy as np
 from scipy.special import ndtr, ndtri
 from scipy.stats import qmc
 
-from bayesrel.core.arrays import Floats
+from bayesrel.core.arrays import Floats, Ints, Mask
 from bayesrel.core.checks import listed, shown, suggestion
 from bayesrel.inputs.derived import Tabulated
 from bayesrel.inputs.families import sharing_families
@@ -108,13 +109,12 @@ class Conditional:
         self._law, self._constants, self._marginals = law._law, constants, list(parents.values())
         self._box = self._at_scores(np.outer([-REACH, REACH], np.ones(len(parents))))
         self._discrete = np.array([is_discrete(m.distribution) for m in parents.values()], bool)
-        self._takes_columns = False
-        centre = self._at_scores(np.zeros((1, len(parents))))
-        self.family = self._checked(centre[0]).family
+        self.family = self._checked(self._at_scores(np.zeros((1, len(parents))))[0]).family
         probes = self._probes()
-        self._takes_columns = self._agrees_on_columns(probes[:: 1 + len(probes) // 8])
-        self._check(probes)
-        if not self._takes_columns and not self._discrete.all():
+        self._singly = self._parents_taken_singly(probes[:: 1 + len(probes) // 12])
+        for z in (-REACH, REACH):
+            self.to_physical(np.full(len(probes), z), probes)
+        if (self._singly & ~self._discrete).any():
             warnings.warn(
                 f"the function of input {name!r} takes only single numbers, so it is called for "
                 "each point, which is slow; write it with NumPy (np.exp, np.where)",
@@ -166,26 +166,29 @@ class Conditional:
             self._checked(self._held(parents)[row])
         return result
 
-    def _laws(self, parents: Floats) -> Iterator[tuple[Any, Rows]]:
+    def _laws(self, parents: Floats) -> Iterator[tuple[Ints, Rows]]:
         """Rows of `parents`, with the law that they share or that has an entry for each."""
+        parents = self._held(parents)
         known = np.flatnonzero(~np.isnan(parents).any(axis=1))
-        parents = self._held(parents[known])
-        if self._takes_columns and len(known):
+        for rows in _alike(parents[:, self._singly], known):
             try:
-                law = self._called(list(parents.T))
-            except (ValueError, TypeError, ArithmeticError):
-                pass  # the loop below finds the point at fault
+                law = self._called(self._arguments(parents[rows], self._singly))
+            except (ValueError, TypeError, ArithmeticError, LookupError):
+                for same in _alike(parents, rows):  # to find the point at fault
+                    yield same, self._checked(parents[same[0]])
             else:
-                yield known, law
-                return
-        distinct, index = np.unique(parents, axis=0, return_inverse=True)
-        order = np.argsort(index.ravel(), kind="stable")
-        groups = np.split(known[order], np.cumsum(np.bincount(index.ravel()))[:-1])
-        for values, rows in zip(distinct, groups, strict=False):
-            yield rows, self._checked(values)
+                yield rows, law
 
     def _held(self, parents: Floats) -> Floats:
-        return np.where(self._discrete, parents, parents.clip(*self._box))
+        """The nearest values at which the law is known to be valid."""
+        held = parents.clip(*self._box)
+        for j in np.flatnonzero(self._discrete):
+            held[:, j] = self._marginals[j].nearest_state(parents[:, j])
+        return held
+
+    @staticmethod
+    def _arguments(parents: Floats, singly: Mask) -> list[Any]:
+        return [float(x[0]) if one else x.copy() for x, one in zip(parents.T, singly, strict=True)]
 
     def _called(self, values: list[Any]) -> Rows:
         with np.errstate(all="ignore"), sharing_families():
@@ -213,18 +216,22 @@ class Conditional:
             ) from error
         return law
 
-    def _agrees_on_columns(self, parents: Floats) -> bool:
-        """Whether columns give what single numbers do; np.max for np.maximum would not."""
-        z = np.ones(len(parents))
-        singly = self.to_physical(z, parents)
-        try:
-            return np.allclose(self._called(list(parents.T)).to_physical(z), singly, 1e-7, 0)
-        except Exception:  # whatever a user's function makes of an array
-            return False
+    def _parents_taken_singly(self, parents: Floats) -> Mask:
+        """Which parents the function needs as numbers: none, the discrete ones, or all.
 
-    def _check(self, parents: Floats) -> None:
-        for z in (-REACH, REACH):
-            self.to_physical(np.full(len(parents), z), parents)
+        Columns must give what numbers do, which np.max in place of np.maximum would not.
+        """
+        z = np.ones(len(parents))
+        expected = np.concatenate([self._checked(row).to_physical(z[:1]) for row in parents])
+        for singly in (np.zeros_like(self._discrete), self._discrete):
+            found = np.empty(len(parents))
+            with suppress(Exception):  # whatever a user's function makes of an array
+                for rows in _alike(parents[:, singly], np.arange(len(parents))):
+                    law = self._called(self._arguments(parents[rows], singly))
+                    found[rows] = law.to_physical(z[rows])
+                if np.allclose(found, expected, 1e-7, 0):
+                    return singly
+        return np.ones_like(self._discrete)
 
     def _probes(self) -> Floats:
         """Parents' values along each axis from the centre outwards, then all over their box."""
@@ -242,6 +249,14 @@ class Conditional:
     def _at_scores(self, z: Floats) -> Floats:
         x = [m.to_physical(column) for m, column in zip(self._marginals, z.T, strict=True)]
         return np.array(x).T
+
+
+def _alike(keys: Floats, rows: Ints) -> list[Ints]:
+    """These rows of keys (n, k), in groups whose keys are equal."""
+    if keys.shape[1] == 0 or len(rows) == 0:
+        return [rows] if len(rows) else []
+    rows = rows[np.lexsort(keys[rows].T)]
+    return np.split(rows, 1 + np.flatnonzero(np.diff(keys[rows], axis=0).any(axis=1)))
 
 
 def pilot_sample(dimension: int) -> tuple[Floats, Floats]:

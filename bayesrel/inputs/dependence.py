@@ -30,7 +30,7 @@ class Dependence:
         taken: dict[str, str] = {}
         if correlation is not None:
             pearson = pearson_matrix(correlation, names)
-            for j in np.flatnonzero(np.count_nonzero(pearson, axis=1) > 1):
+            for j in np.flatnonzero(np.count_nonzero(pearson, axis=1) > 1).tolist():
                 taken[names[j]] = "the correlation"
                 if not isinstance(_unconditional(names[j], marginals[j]), Marginal):
                     raise ValueError(

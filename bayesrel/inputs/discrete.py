@@ -26,7 +26,7 @@ def discrete(
     Give two lists, or one dict of value to probability: `discrete({0: 0.999, 250: 0.001})`.
     """
     if isinstance(values, Mapping) and probabilities is None:
-        values, probabilities = list(values), list(values.values())
+        return discrete(list(values), list(values.values()))
     x = _numbers("values", "a value of a discrete input", values)
     p = _numbers("probabilities", "a probability", probabilities)
     if len(x) != len(p):
@@ -89,9 +89,12 @@ class Discrete:
         """The log-probability of the nearest state."""
         return np.log(self.probabilities)[self._nearest(x)]
 
+    def nearest_state(self, x: Floats) -> Floats:
+        return self.values[self._nearest(x)]
+
     def is_state(self, x: Floats) -> Any:
         """Whether each value is a state, but for the rounding of a file."""
-        return np.abs(x - self.values[self._nearest(x)]) <= 0.01 * np.diff(self.values).min()
+        return np.abs(x - self.nearest_state(x)) <= 0.01 * np.diff(self.values).min()
 
     def _nearest(self, x: Floats) -> Ints:
         return np.searchsorted((self.values[:-1] + self.values[1:]) / 2, x)

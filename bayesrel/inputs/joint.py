@@ -177,13 +177,13 @@ class Inputs:
         for j, (name, marginal) in enumerate(zip(self.names, self.marginals, strict=True)):
             column = x[:, j]
             if j in self._discrete:
-                for row in np.flatnonzero(~marginal.is_state(column)):
+                for row in np.flatnonzero(~marginal.is_state(column)).tolist():
                     raise ValueError(
                         f"{name} in {called(row)} is {column[row]:g}, not one of its states"
                     )
                 continue
             low, high = marginal.distribution.support()
-            for row in np.flatnonzero((column < low) | (column > high)):
+            for row in np.flatnonzero((column < low) | (column > high)).tolist():
                 raise ValueError(
                     f"{name} in {called(row)} is {column[row]:g}, but its distribution reaches "
                     f"only from {low:g} to {high:g}"

@@ -22,7 +22,8 @@ class Rows:
     def __init__(self, name: str, law: Any) -> None:
         self.law = law = KernelDensity(name, law) if isinstance(law, stats.gaussian_kde) else law
         self.family, self._own = family_name(law), own_family(law)
-        self._shapes, self._location, self._scale = parameters(law) if self._own else ((), 0, 1)
+        form: tuple[Any, Any, Any] = parameters(law) if self._own else ((), 0, 1)
+        self._shapes, self._location, self._scale = form
         with np.errstate(all="ignore"):
             self.support = low, high = law.support()  # NaN where parameters are not allowed
             self._inside = np.nextafter(low, high), np.nextafter(high, low)

@@ -27,11 +27,7 @@ _OF_SCIPY = stats.rv_continuous | stats.rv_discrete
 
 def read_law(entry: Section, names: Sequence[str]) -> Any:
     """A distribution, or a `Given` if a parameter is an expression of these names."""
-    if "data" in entry:
-        sample = _from_data(entry)
-        family, keys = (lambda: sample), []
-    else:
-        family, keys = _family(entry)
+    family, keys = _fitted(entry) if "data" in entry else _family(entry)
     values = {key: _parameter(entry, key, names) for key in (*keys, "maximum") if key in entry}
     law = _Law(family, values)
     if law.parents:
@@ -125,7 +121,7 @@ def _parameter(entry: Section, key: str, names: Sequence[str]) -> Any:
         return list(map(read, entry.get(key)))
 
 
-def _from_data(entry: Section) -> Any:
+def _fitted(entry: Section) -> tuple[Callable[[], Any], list[str]]:
     entry.allow(["data", "column", *_COMMON], "not a key of an input that is fitted to data")
     family = _name(entry) if "distribution" in entry else None
     if family not in (None, *fitting.FAMILIES):
@@ -140,8 +136,10 @@ def _from_data(entry: Section) -> Any:
                 raise entry.error(f"must be a heading or a position, not {shown(column)}", "column")
             data = read_column(entry.existing("data", data), column)
         if family == "kde":
-            return stats.gaussian_kde(fitting.sorted_values(data))
-        return fitting.fit(data, family)
+            law = stats.gaussian_kde(fitting.sorted_values(data))
+        else:
+            law = fitting.fit(data, family)
+    return lambda: law, []
 
 
 def _nearest_family(name: str) -> str:

@@ -60,11 +60,14 @@ def test_a_chain_of_normals_has_its_known_margins_and_density():
     np.testing.assert_allclose(joint.log_density(x), exact.logpdf(x))
 
 
+@pytest.mark.filterwarnings("error")
 def test_a_discrete_parent_may_choose_the_family():
-    load = br.given(lambda storm: br.gumbel(50, 10) if storm else br.normal(10, 1))
-    problem = br.Problem(lambda **x: 0, {"storm": stats.bernoulli(1e-3), "load": load})
-    x = problem.to_physical([[0, 1], [4, 0], [-1, -1]])
-    np.testing.assert_allclose(x, [[0, 11], [1, br.gumbel(50, 10).median()], [0, 9]])
+    load = br.given(lambda storm, tide: {0: br.normal(10 + tide, 1), 1: br.gumbel(50, 10)}[storm])
+    inputs = {"storm": stats.bernoulli(1e-3), "load": load, "tide": stats.norm()}
+    problem = br.Problem(lambda **x: 0, inputs)
+    x = problem.to_physical([[0, 1, 2], [4, 0, 1], [-1, -1, 0]])
+    np.testing.assert_allclose(x, [[0, 13, 2], [1, br.gumbel(50, 10).median(), 1], [0, 9, 0]])
+    assert problem.to_standard([0.3, 11, 0])[1] == pytest.approx(1)  # as in the nearest state
 
 
 @pytest.mark.parametrize("mean", [lambda h: math.exp(h / 9), lambda h: np.max(h)])
