@@ -11,11 +11,13 @@ from dataclasses import dataclass, field
 from bayesrel.core.codes import coded
 from bayesrel.solvers.errors import NotRunError
 
-# Causes are Slurm's states of the job, or one of these two.
+# Causes are Slurm's states of the job, or one of these.
 DIED = "DIED"  # the worker's process alone, since its nanny started another
+SILENT = "SILENT"  # the scheduler dropped the worker for want of a heartbeat
 UNKNOWN = "UNKNOWN"
 _WORDS = {
     DIED: "its worker's process died",
+    SILENT: "its worker had stopped answering",
     "TIMEOUT": "its job reached the walltime",
     "CANCELLED": "its job was cancelled",
     "PREEMPTED": "its job was pre-empted",
@@ -70,6 +72,9 @@ def hopeless(attempts: Sequence[Attempt]) -> NotRunError | None:
     story = f"a run was cut short {len(lost)} times ({'; '.join(map(str, lost[-MOST_ALIKE:]))})"
     if sum(attempt.cause == UNKNOWN for attempt in whole) >= MOST_ALIKE:
         return _given_up("walltime", f"{story}. If that is the jobs' walltime, raise it")
+    if count(SILENT) >= MOST_ALIKE:
+        mend = "If g is compiled code that blocks Python, raise distributed.scheduler.worker-ttl"
+        return _given_up("worker-silent", f"{story}. {mend}")
     if count(DIED) >= MOST_ALIKE:
         return _given_up("worker-died", f"{story}. It may need more memory")
     if count("OUT_OF_MEMORY") >= MOST_ALIKE:

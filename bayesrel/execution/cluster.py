@@ -17,7 +17,15 @@ from distributed import KilledWorker
 from bayesrel.core.arrays import Floats
 from bayesrel.core.codes import code_of, coded
 from bayesrel.execution import node
-from bayesrel.execution.attempts import DIED, MOST_LOSSES, UNKNOWN, Attempt, hopeless, spoken_time
+from bayesrel.execution.attempts import (
+    DIED,
+    MOST_LOSSES,
+    SILENT,
+    UNKNOWN,
+    Attempt,
+    hopeless,
+    spoken_time,
+)
 from bayesrel.execution.jobs import Jobs, Queue
 from bayesrel.execution.pools import LONG_QUEUE, Call, Pool, set_flag
 from bayesrel.execution.worker import SECONDS_TO_STOP, packed
@@ -159,20 +167,34 @@ class Cluster(Pool):
             for attempt in run.attempts
             if attempt.cause is None and attempt.worker not in workers and not run.outcome.done()
         ]
-        nannies = set(self._on_workers(node.nanny_address)) if unexplained and workers else set()
+        if not unexplained:
+            return
+        nannies, silent = self._on_workers(node.nanny_address), self._dropped()
         for attempt in unexplained:
             attempt.lost = attempt.lost or self._looked
-            if attempt.nanny and attempt.nanny in nannies:
+            patience = SECONDS_TO_EXPLAIN if attempt.nanny or attempt.job else 0
+            if attempt.worker in silent:
+                attempt.cause = SILENT
+            elif attempt.nanny and attempt.nanny in nannies:
                 attempt.cause = DIED
             elif attempt.job and (state := self._queue.end_of(attempt.job, attempt.lost)):
                 attempt.cause = state
-            elif self._looked - attempt.lost >= SECONDS_TO_EXPLAIN * bool(
-                attempt.nanny or attempt.job
-            ):
+            elif self._looked - attempt.lost >= patience:
                 attempt.cause = UNKNOWN
         if lost := [attempt for attempt in unexplained if attempt.cause]:
             runs = "a run was" if len(lost) == 1 else f"{len(lost)} runs were"
             _say("cut-short", f"{runs} cut short: {'; '.join(map(str, lost[:3]))}")
+
+    def _dropped(self) -> set[str]:
+        """The workers that the scheduler has restarted because they gave no sign of life."""
+        client = self._client
+        with suppress(Exception):
+            events = client.sync(
+                client.scheduler.events, topic="scheduler", callback_timeout=_SECONDS_TO_ANSWER
+            )
+            timeouts = [note for _, note in events if note.get("action") == "worker-ttl-timed-out"]
+            return {worker for note in timeouts for worker in note["workers"]}
+        return set()
 
     def _judge(self, number: int, run: _Run) -> None:
         """Give the run up, or start it again where Dask has given it up."""

@@ -58,7 +58,7 @@ def bayesrel_run(call: Call, number: int, x: Floats) -> Outcome:
 
 
 def nanny_address(dask_worker: Any) -> str | None:
-    return dask_worker.nanny  # type: ignore[no-any-return]
+    return dask_worker.nanny
 
 
 def _ran_a_program(outcome: Outcome) -> bool:

@@ -146,6 +146,8 @@ class Slurm:
                 "dashboard": False,
                 "dashboard_address": _STATUS_PAGES,
                 "host": host,
+                # Compiled code in g can block the heartbeat for a whole run.
+                "worker_ttl": "20 days",
             },
             silence_logs=False,
             name="bayesrel",

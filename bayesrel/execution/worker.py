@@ -17,7 +17,7 @@ from typing import IO, Any
 import cloudpickle
 
 from bayesrel.core.arrays import Floats
-from bayesrel.core.codes import coded
+from bayesrel.core.codes import Notice, coded
 from bayesrel.problem.calls import Model
 from bayesrel.solvers.errors import NotRunError
 from bayesrel.solvers.outcomes import Outcome, call
@@ -47,7 +47,7 @@ def unpacked(model: bytes) -> Model:
 
 
 def stopped() -> NotRunError:
-    return coded("stopped", NotRunError("the study was stopped"))
+    return coded("called-off", NotRunError("the study was stopped"))
 
 
 def _not_loaded(error: Exception) -> NotRunError:
@@ -61,7 +61,7 @@ def portable(error: Exception) -> Exception:
         pickle.loads(pickle.dumps(error))
     except Exception:
         error = RuntimeError("".join(traceback.format_exception_only(error)).rstrip())
-    error.add_note(f"In the worker:\n{frames}")
+    error.add_note(Notice("worker-traceback", f"In the worker:\n{frames}"))
     return error
 
 

@@ -170,9 +170,16 @@ def test_cancelled_jobs_are_never_crashes(tmp_path, monkeypatch, program, eventu
     assert "its job was cancelled" in said("cut-short")[0]
 
 
-@pytest.mark.parametrize(("state", "jobs"), [("TIMEOUT", 1), (None, 3)])
-def test_a_run_longer_than_the_walltime_is_named(
-    tmp_path, monkeypatch, program, eventually, said, state, jobs
+@pytest.mark.parametrize(
+    ("state", "jobs", "code", "mend"),
+    [
+        ("TIMEOUT", 1, "walltime", "longer than the walltime"),
+        (None, 3, "walltime", "walltime, raise it"),
+        (None, 3, "worker-silent", "worker-ttl"),
+    ],
+)
+def test_a_run_that_no_worker_outlasts_is_named(
+    tmp_path, monkeypatch, program, eventually, said, state, jobs, code, mend
 ):
     """Slurm says why a job ended. Elsewhere, it takes several jobs to tell."""
     monkeypatch.setattr("bayesrel.execution.attempts.WHOLE_JOB", 0)  # this process is old
@@ -187,9 +194,12 @@ def test_a_run_longer_than_the_walltime_is_named(
         for ended in range(jobs):
             eventually(lambda ended=ended: len(lines(tmp_path / "begun")) > ended)
             assert not end.done()
+            if code == "worker-silent":  # as the scheduler notes it after five minutes
+                note = {"action": "worker-ttl-timed-out", "workers": list(client.nthreads())}
+                client.log_event("scheduler", note)
             end_job(cluster)
         error = end.exception(60)
-    assert code_of(error) == "walltime" and "walltime" in str(error)
+    assert code_of(error) == code and mend in str(error)
     assert read_status(store).counts == {}
 
 

@@ -3,6 +3,7 @@
 import os
 import subprocess
 import sys
+from contextlib import suppress
 from pathlib import Path
 
 import psutil
@@ -78,8 +79,7 @@ def test_cancelled_jobs_are_replaced_and_the_solver_has_its_cores(start, tmp_pat
     eventually(lambda: text(tmp_path / "begun").count("\n") == 2)
 
     first = jobs()
-    ours = [p for p in psutil.process_iter() if _uses_this_slurm(p)]
-    addresses = {c.laddr.ip for process in ours for c in process.net_connections()}
+    addresses = {address for process in psutil.process_iter() for address in _bound_by(process)}
     assert len(first) == 2 and addresses == {"127.0.0.1"}
 
     slurm("scancel", *first)
@@ -91,11 +91,19 @@ def test_cancelled_jobs_are_replaced_and_the_solver_has_its_cores(start, tmp_pat
     assert "its job was cancelled" in text(tmp_path / "said")
 
 
-def _uses_this_slurm(process):
-    try:
-        return process.environ().get("SLURM_CONF") == os.environ["SLURM_CONF"]
-    except psutil.Error:
-        return False
+def _bound_by(process):
+    """The addresses of its sockets, if it belongs to this Slurm or to this study."""
+    with suppress(psutil.Error):
+        if process.environ().get("SLURM_CONF") == os.environ["SLURM_CONF"]:
+            return [connection.laddr.ip for connection in process.net_connections()]
+    return []
+
+
+def test_no_job_outlives_a_study_that_is_killed(start, tmp_path, eventually):
+    study = start("echo $$ > pid; exec sleep 600")
+    solver = int(eventually(lambda: text(tmp_path / "pid")))
+    study.kill()
+    eventually(lambda: not jobs() and not psutil.pid_exists(solver))
 
 
 def test_a_run_longer_than_the_walltime_is_named(start, tmp_path):
