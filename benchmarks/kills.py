@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 
 import bayesrel as br
-from bayesrel.store.store import read_evaluations
+from bayesrel.store.contents import read_runs
 from benchmarks.harness import FIRST_SEED, print_table
 
 # Forked from a server that has done the imports, a run starts at once.
@@ -63,7 +63,7 @@ def trial(root: Path, kills: int, **options: Any) -> Counter[str]:
         tally["kills"] += process.exitcode == -9
         tally["during a commit"] += (killed / "runs.db-journal").exists()
         tally["recorded runs repeated"] += sum(x in recorded for x in _calls(killed)[before:])
-        stored = read_evaluations(killed / "runs.db")
+        stored = read_runs(killed / "runs.db")
         now = {np.array(list(row.inputs.values())).tobytes().hex() for row in stored}
         tally["recorded runs lost"] += len(recorded - now)
         recorded = now

@@ -27,6 +27,9 @@ Output = Annotated[
 Budget = Annotated[int | None, Option(min=1, help="The most runs of the model to spend.")]
 Seed = Annotated[int | None, Option(min=0, help="The seed, in place of the study's.")]
 Workers = Annotated[int | None, Option(min=1, max=1024, help="Runs at a time.")]
+KeepRuns = Annotated[
+    bool, Option("--keep-runs", help="Keep the stored runs: a change to the deck alters no result.")
+]
 Progress = Annotated[
     bool | None,
     Option(
@@ -98,6 +101,7 @@ def run(
     seed: Seed = None,
     workers: Workers = None,
     fresh: Annotated[bool, Option("--fresh", help="Set the store aside and start anew.")] = False,
+    keep_runs: KeepRuns = False,
     progress: Progress = None,
     json: Json = False,
 ) -> None:
@@ -105,7 +109,7 @@ def run(
     with working():
         from bayesrel.cli import running
 
-        result = running.run(study, method, budget, seed, workers, fresh, progress)
+        result = running.run(study, method, budget, seed, workers, fresh, keep_runs, progress)
         data, text = result.to_dict() if json else None, str(result)
     show_json(data) if json else show(text)
     if not result.converged:
@@ -128,7 +132,7 @@ def report(
     output: Annotated[
         Path | None, Option("--output", "-o", help="By default, STUDY with .html for .toml.")
     ] = None,
-    method: Annotated[str | None, Option(help="Report the latest run of this method.")] = None,
+    method: Annotated[str | None, Option(help="Report the latest study by this method.")] = None,
     json: Json = False,
 ) -> None:
     """Write an HTML report from the store, with no new runs."""
@@ -148,7 +152,7 @@ def compare(
     methods: Annotated[
         list[str], Option("--methods", "-m", help="Names with commas between, such as nbss,sus.")
     ],
-    repeats: Annotated[int, Option(min=1, max=100_000, help="Runs of each method.")] = 5,
+    repeats: Annotated[int, Option(min=1, max=100_000, help="Studies by each method.")] = 5,
     budget: Budget = None,
     seed: Seed = None,
     workers: Workers = None,
@@ -165,12 +169,17 @@ def compare(
 
 
 @app.command()
-def ask(study: StudyPath, output: Output = None) -> None:
+def ask(
+    study: StudyPath,
+    output: Output = None,
+    limit: Annotated[int | None, Option(min=1, help="The most points to write.")] = None,
+    keep_runs: KeepRuns = False,
+) -> None:
     """Write the points that wait for a run, as CSV."""
     with working():
         from bayesrel.cli import exchange
 
-        text = exchange.ask(study, output)
+        text = exchange.ask(study, output, limit, keep_runs)
     show_csv(text)
 
 

@@ -1,4 +1,4 @@
-"""The columns in which evaluations come and go, and the answers read from them."""
+"""The columns in which runs come and go, and the answers read from them."""
 
 import math
 from collections.abc import Iterable, Sequence
@@ -9,16 +9,16 @@ from typing import Any
 
 from bayesrel.studyfile.margins import names_in, value_of
 from bayesrel.studyfile.study import StudyFile
-from bayesrel.studyfile.tables import Table, read_table
-from bayesrel.studyfile.text import folded
+from bayesrel.text.names import folded
+from bayesrel.text.tables import Table, read_table
 
-_FAILED = ("failed", "crash", "crashed", "timeout", "nan", "-nan", "error")
+_CRASHED = ("failed", "crash", "crashed", "timeout", "nan", "-nan", "error")
 _DONE = ("", "ok", "done", "success")
 
 
 @dataclass(frozen=True)
 class Answer:
-    """One row that holds a result. `value` is what g would return, or None for a failed run."""
+    """One row that holds a result. `value` is what g would return, or None for a crash."""
 
     row: int
     value: Any
@@ -34,10 +34,12 @@ class Columns:
     ) -> None:
         self._model, problem = study.model, study.problem
         self.inputs, self.constants = problem.names, problem._model.constants
+        medians = problem.to_physical([0.0] * problem.dimension).tolist()
+        self.medians = dict(zip(self.inputs, medians, strict=True))
         self.outputs = tuple(dict.fromkeys([*study.model.outputs, *recorded]))
         self._taken = {folded(name) for name in (*self.inputs, *self.constants, *self.outputs)}
         self.system = problem.system is not None
-        components = components or study.model.components if self.system else ["g"]
+        components = study.model.components or components if self.system else ["g"]
         # By component. An output that is a margin as it stands is not written twice.
         self.margins = {
             name: name if self._is_output(name) else self._free(name) for name in components or ()
@@ -83,7 +85,7 @@ class Columns:
         statuses, messages = table.texts(self.status), table.texts(self.message)
         answers = []
         for row, (status, message) in enumerate(zip(statuses, messages, strict=True)):
-            if folded(status) not in (*_FAILED, *_DONE, "pending"):
+            if folded(status) not in (*_CRASHED, *_DONE, "pending"):
                 raise table.error(
                     row, self.status, f"{status!r} is not ok, crash, timeout or pending"
                 )
@@ -94,7 +96,7 @@ class Columns:
             if folded(status) == "failed" and all(numbers[n][row] is not None for n in names):
                 doubt = "'failed' beside a value may mean the structure or the solver"
                 raise table.error(row, self.status, f"{doubt}; write ok or crash")
-            if folded(status) in _FAILED or set(words) & set(_FAILED):
+            if folded(status) in _CRASHED or set(words) & set(_CRASHED):
                 reason = "timeout" if "timeout" in (folded(status), *words) else ""
                 answers.append(Answer(row, None, {}, message or reason))
             elif any(words):

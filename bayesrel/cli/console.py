@@ -13,7 +13,16 @@ from typing import Any
 
 import typer
 
+from bayesrel.core.codes import code_of
+
 FAILED, BAD_INPUT, NOT_CONVERGED, INTERRUPTED = 1, 2, 3, 130
+_FRESH = "'bayesrel run --fresh' sets the old store aside."
+# In place of an error's coded notes, which are meant for those who call from Python.
+_ADVICE: dict[str | None, list[str]] = {
+    "changed-deck": ["If the change alters no result, run or ask with --keep-runs.", _FRESH],
+    "changed-margin": [_FRESH],
+    "other-problem": [_FRESH],
+}
 
 
 def note(text: str) -> None:
@@ -53,8 +62,8 @@ def working() -> Iterator[None]:
         raise typer.Exit(INTERRUPTED) from None
     except (Exception, SystemExit) as error:
         code, message = _explained(error)
-        notes = [line for line in getattr(error, "__notes__", ()) if "In the worker" not in line]
-        note("\n".join([f"Error: {message}", *notes]))
+        notes = [text for text in getattr(error, "__notes__", ()) if not code_of(text)]
+        note("\n".join([f"Error: {message}", *notes, *_ADVICE.get(code_of(error), ())]))
         raise typer.Exit(code) from None
 
 
@@ -63,7 +72,7 @@ def _explained(error: BaseException) -> tuple[int, str]:
     from bayesrel.problem.calls import BadReturnError
     from bayesrel.solvers.errors import SolverError
     from bayesrel.store.database import StoreError
-    from bayesrel.studyfile.text import InputError
+    from bayesrel.text.files import InputError
 
     frames = [
         (frame.f_code.co_filename, line)
@@ -74,8 +83,7 @@ def _explained(error: BaseException) -> tuple[int, str]:
         place = f"{Path(frames[-1][0]).name}, line {frames[-1][1]}"
         return FAILED, f"the model raised {type(error).__name__}: {error} ({place})"
     if isinstance(error, StoreError):
-        another = "another problem" in str(error) or "has changed" in str(error)
-        return FAILED, f"{error}" + ".\n'bayesrel run --fresh' sets the old store aside." * another
+        return FAILED, str(error)
     if isinstance(error, OSError) and error.filename:
         return FAILED, f"{error.filename}: {error.strerror}"
     if isinstance(error, SolverError | OSError):

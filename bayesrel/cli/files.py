@@ -5,7 +5,7 @@ from importlib import resources
 from itertools import count
 from pathlib import Path
 
-from bayesrel.studyfile.text import InputError
+from bayesrel.text.files import InputError
 
 
 def write_starter(path: Path) -> Path:
@@ -35,9 +35,9 @@ def set_aside(store: Path) -> Path:
     from bayesrel.store.database import StoreError, is_being_written
 
     if is_being_written(store):
-        raise StoreError(f"the store {store} is in use by another run")
+        raise StoreError(f"the store {store} is in use by another study")
     names = (store.with_name(f"{store.stem}.old{i}{store.suffix}") for i in count(1))
     aside = store.rename(next(name for name in names if not name.exists()))
-    if (journal := Path(f"{store}-journal")).exists():  # of a run that was killed in a commit
+    if (journal := Path(f"{store}-journal")).exists():  # of a study that was killed in a commit
         journal.rename(f"{aside}-journal")
     return aside

@@ -1,4 +1,4 @@
-"""The `report` command: a run on record, replayed from the store."""
+"""The `report` command: a study on record, with no new runs."""
 
 import shlex
 from dataclasses import fields, replace
@@ -9,9 +9,9 @@ from bayesrel.cli.files import check_output
 from bayesrel.cli.running import method_name
 from bayesrel.report import write
 from bayesrel.results.result import Result
-from bayesrel.solvers.command import Command
 from bayesrel.store.database import StoreError
-from bayesrel.store.store import read_status
+from bayesrel.store.identity import Identity
+from bayesrel.store.store import Store
 from bayesrel.studyfile.document import required_store
 from bayesrel.studyfile.functions import Function
 from bayesrel.studyfile.study import StudyFile
@@ -24,28 +24,35 @@ def report(path: Path, output: Path | None, method: str | None) -> tuple[Result,
     output = output or path.with_suffix(".html")
     check_output(output, (".html", ".htm"))
     store = required_store(study.document, existing=True)
-    study.check_formula()
-    runs = read_status(store).runs
     wanted = method_name(method) if method else study.run.method
-    runs = [run for run in runs if run["method"] == wanted] or ([] if method else runs)
-    if method and not runs:
-        raise StoreError(f"the store {store} holds no run of {wanted}")
-    opened = study.study(_as_recorded(study, runs[-1]) if runs else None)
+    recorded = _recorded(study, store)
+    recorded = [s for s in recorded if s["method"] == wanted] or ([] if method else recorded)
+    if method and not recorded:
+        raise StoreError(f"the store {store} holds no study of these inputs by {wanted}")
+    opened = study.study(_as_recorded(study, recorded[-1]) if recorded else None)
     try:
         result = opened.result()
     except ValueError as error:  # too little is stored
         raise StoreError(str(error)) from None
-    if (warning := study.changed_code()) and warning not in result.warnings:
-        result = replace(result, warnings=(*result.warnings, warning))
+    if warning := study.changed_code():
+        result = result._with_warning(warning)
     flags = ["--method", result.method, "--budget", str(result._budget), "--seed", str(result.seed)]
     command = shlex.join(["bayesrel", "run", path.name, *flags])
     write(result, output, title=path.stem, command=command, sources=_sources(study))
     return result, output
 
 
-def _as_recorded(study: StudyFile, run: dict[str, Any]) -> dict[str, Any]:
-    """The arguments of that run, which flags or an earlier edit of the file may have set."""
-    method, recorded = study.run.arguments(run["method"])["method"], run["options"]
+def _recorded(study: StudyFile, path: Path) -> list[dict[str, Any]]:
+    """The settings of each study on record that has the file's present inputs, oldest first."""
+    present = Identity(study.problem, calls_g=False).setup
+    with Store.open(path, "read") as store:
+        ours = {digest for digest, setup in store.setups.items() if setup.same_inputs(present)}
+        return [record.settings for record in store.studies if record.settings["setup"] in ours]
+
+
+def _as_recorded(study: StudyFile, settings: dict[str, Any]) -> dict[str, Any]:
+    """The arguments of that study, which flags or an earlier edit of the file may have set."""
+    method, recorded = study.run.arguments(settings["method"])["method"], settings["options"]
     # Of a list or a function the store has only a fingerprint, so the file's must serve.
     options = {
         field.name: recorded.get(field.name)
@@ -55,16 +62,16 @@ def _as_recorded(study: StudyFile, run: dict[str, Any]) -> dict[str, Any]:
     }
     try:
         method = replace(method, **options)
-        method.check(study.problem.dimension, run["budget"])
+        method.check(study.problem.dimension, settings["budget"])
     except (TypeError, ValueError):
         raise StoreError(
-            f"the options of {run['method']} have changed since its last run; run it again first"
+            f"the options of {settings['method']} have changed; run the study again first"
         ) from None
     return {
         "method": method,
         "surrogate": recorded.get("surrogate"),
-        "batch_size": run["batch_size"] if run["learns"] else None,
-    } | {key: run[key] for key in ("budget", "seed", "on_error")}
+        "batch_size": settings["batch_size"] if settings["learns"] else None,
+    } | {key: settings[key] for key in ("budget", "seed", "on_error")}
 
 
 def _sources(study: StudyFile) -> dict[str, str]:
@@ -77,6 +84,6 @@ def _sources(study: StudyFile) -> dict[str, str]:
     for function in (g, getattr(g, "function", None)):
         if isinstance(function, Function):
             sources[function.path.name] = function.source
-    if isinstance(g, Command):
-        sources |= {f"Template of {name}": deck.text for name, (deck, _) in g._templates.items()}
+    if state := study.problem._model.limit_state:
+        sources |= {f"Template of {name}": deck for name, deck in state.deck.templates.items()}
     return {name: text for name, text in sources.items() if len(text) <= _LONGEST_SOURCE}

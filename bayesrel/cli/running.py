@@ -6,14 +6,14 @@ from typing import Any
 from bayesrel.cli.console import note
 from bayesrel.cli.files import check_output, set_aside
 from bayesrel.core.checks import number
-from bayesrel.decisions.comparison import Comparison, tally
+from bayesrel.decisions.comparison import Comparison, compare_studies
 from bayesrel.driver.driver import estimate
-from bayesrel.driver.settings import checked, new_seed
+from bayesrel.driver.settings import checked
 from bayesrel.methods.registry import METHODS
 from bayesrel.results.result import Result
-from bayesrel.studyfile.margins import Elsewhere
 from bayesrel.studyfile.study import StudyFile
-from bayesrel.studyfile.text import InputError, folded, nearest
+from bayesrel.text.files import InputError
+from bayesrel.text.names import folded, nearest
 
 _IMAGES = (".png", ".svg", ".pdf")
 
@@ -25,23 +25,22 @@ def run(
     seed: int | None,
     workers: int | None,
     fresh: bool,
+    keep_runs: bool,
     progress: bool | None,
 ) -> Result:
     study = StudyFile(path)
     arguments = _arguments(study, method, budget, seed)
     _check_model(study)
-    if study.store and study.store.exists():
-        if fresh:
-            note(f"The old store is now {set_aside(study.store)}.")
-        else:
-            study.check_formula()
-    with study.run.executor() as executor:
+    if fresh and study.store and study.store.exists():
+        note(f"The old store is now {set_aside(study.store)}.")
+    with study.run.executor(workers) as executor:
         return estimate(
             study.problem,
             workers=workers or study.run.workers,
             executor=executor,
             store=study.store,
             progress=progress,
+            keep_runs=keep_runs,
             **arguments,
         )
 
@@ -59,7 +58,7 @@ def compare(
     """No store is used: a method that started from another's runs would prove nothing."""
     study = StudyFile(path)
     names = [method_name(name) for name in ",".join(methods).replace(",", " ").split()]
-    runs = {name: _arguments(study, name, budget, seed) for name in names or [study.run.method]}
+    studies = {name: _arguments(study, name, budget, seed) for name in names or [study.run.method]}
     try:
         reference = None if reference is None else number("--reference", reference, 0, 1)
     except ValueError as error:
@@ -69,17 +68,12 @@ def compare(
             raise InputError(f"--plot must end in one of {', '.join(_IMAGES)}, not {plot.name!r}")
         check_output(plot, _IMAGES)
     _check_model(study)
-    seed = next(iter(runs.values()))["seed"]
-    seed = new_seed() if seed is None else int(seed)
-    rows = []
-    with study.run.executor() as executor:
+    seed = next(iter(studies.values()))["seed"]
+    with study.run.executor(workers) as executor:
         where = {"workers": workers or study.run.workers, "executor": executor}
-        for name, arguments in runs.items():
-            seeded = [arguments | where | {"seed": seed + i} for i in range(repeats)]
-            rows.append(
-                tally(name, [estimate(study.problem, **each) for each in seeded], reference)
-            )
-    compared = Comparison(tuple(rows), reference, repeats, seed)
+        studies = {name: arguments | where for name, arguments in studies.items()}
+        seed = None if seed is None else int(seed)
+        compared = compare_studies(study.problem, studies, repeats, seed, reference)
     if plot is not None:
         from bayesrel import plots
 
@@ -101,6 +95,7 @@ def _arguments(
     """The study's settings for a method, under those of the command line."""
     arguments = study.run.arguments(method and method_name(method))
     arguments |= {key: v for key, v in (("budget", budget), ("seed", seed)) if v is not None}
+    arguments["asynchronous"] = study.run.asynchronous
     try:
         checked(study.problem, **arguments)
     except ValueError as error:
@@ -109,7 +104,8 @@ def _arguments(
 
 
 def _check_model(study: StudyFile) -> None:
-    if isinstance(study.problem.g, Elsewhere):
+    state = study.problem._model.limit_state
+    if state and not state.runs_here:
         raise study.document.error(
             "there is nothing to run. Give python, command or a margin of the inputs alone, or "
             "make the runs elsewhere with 'bayesrel ask' and 'bayesrel tell'",

@@ -71,6 +71,8 @@ class Task:
     history: list[Step] = field(default_factory=list)
     # For a system, the margins (k,) of each failed point, by the bytes of the point.
     failed_components: dict[bytes, Floats] = field(default_factory=dict)
+    # For a sampler, the label of the worst place in each component of each failed point, likewise.
+    failed_places: dict[bytes, tuple[str, ...]] = field(default_factory=dict)
     # None stands for independent standard normals.
     inputs: InputSpace | None = None
     # For a method that learns, the fields of each run that has some, by the bytes of its point.

@@ -1,7 +1,6 @@
 """Several methods on one problem, repeated over seeds, side by side."""
 
 import math
-import secrets
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -10,17 +9,20 @@ import numpy as np
 
 from bayesrel.core.checks import number, shown, whole
 from bayesrel.core.protocol import Method
+from bayesrel.driver.driver import estimate
+from bayesrel.driver.settings import new_seed
+from bayesrel.methods.registry import resolve
 from bayesrel.problem.problem import Problem
 from bayesrel.results.records import plain
 from bayesrel.results.result import Result
-from bayesrel.results.summary import percent, table
+from bayesrel.text.formats import percent, table
 
 MOST_REPEATS = 100_000
 
 
 @dataclass(frozen=True)
 class Row:
-    """One method's record over its runs. What cannot be known is NaN."""
+    """One method's record over its studies. What cannot be known is NaN."""
 
     method: str
     evaluations: float  # mean
@@ -28,7 +30,7 @@ class Row:
     spread: float  # the sd of the estimates over their mean
     error: float  # root mean square, relative to the reference
     coverage: float  # the share of 95% intervals that hold the reference
-    converged: float  # the share of runs that converged
+    converged: float  # the share of studies that converged
     results: tuple[Result, ...]
 
 
@@ -61,7 +63,7 @@ class Comparison:
     seed: int
 
     def to_dict(self) -> dict[str, Any]:
-        """The table as plain data that is strict JSON, with each run's estimate."""
+        """The table as plain data that is strict JSON, with each study's estimate."""
         rows = [
             {name: value for name, value in vars(row).items() if name != "results"}
             | {"estimates": [result.probability for result in row.results]}
@@ -73,17 +75,17 @@ class Comparison:
         return iter(self.rows)
 
     def __repr__(self) -> str:
-        lines = [["method", "evaluations", "estimate", "spread", "error", "coverage", "converged"]]
+        lines = [["method", "runs", "estimate", "spread", "error", "coverage", "converged"]]
         for row in self.rows:
             shares = map(percent, (row.spread, row.error, row.coverage, row.converged))
             lines.append([row.method, f"{row.evaluations:,.0f}", f"{row.estimate:.2e}", *shares])
-        runs = f"Means of {self.repeats} runs" if self.repeats > 1 else "One run"
+        studies = f"Means of {self.repeats} studies" if self.repeats > 1 else "One study"
         against = (
             "Error and coverage need a reference."
             if self.reference is None
             else f"Error (RMS) and coverage (of 95% intervals) are against {self.reference:.3e}."
         )
-        return f"{table(lines)}\n{runs} from seed {self.seed}. {against}"
+        return f"{table(lines)}\n{studies} from seed {self.seed}. {against}"
 
 
 def compare(
@@ -99,28 +101,38 @@ def compare(
 
     Args:
         methods: Names or options objects, in a list or in a dict by the label to show.
-        budget: The cap on calls of g in each run.
+        budget: The cap on runs of g in each study.
         reference: The true probability. A problem from `bayesrel.problems` brings its own.
     """
-    from bayesrel.driver.driver import estimate
-
     repeats = whole("repeats", repeats, 1, MOST_REPEATS)
-    seed = secrets.randbits(31) if seed is None else whole("seed", seed)
+    seed = None if seed is None else whole("seed", seed)
     if reference is None:
         reference = getattr(problem, "reference", None)
     elif not (isinstance(reference, float) and reference == 1):
         reference = number("reference", reference, 0, 1)
+    labelled = _checked(methods, problem, budget)
+    studies = {label: {"method": method, "budget": budget} for label, method in labelled.items()}
+    return compare_studies(problem, studies, repeats, seed, reference)
+
+
+def compare_studies(
+    problem: Problem,
+    studies: Mapping[str, Mapping[str, Any]],
+    repeats: int,
+    seed: int | None,
+    reference: float | None,
+) -> Comparison:
+    """Each study is a label with its own arguments of `estimate`, which are already checked."""
+    first = new_seed() if seed is None else seed
     rows = []
-    for label, method in _checked(methods, problem, budget).items():
-        results = [estimate(problem, method, budget=budget, seed=seed + i) for i in range(repeats)]
+    for label, arguments in studies.items():
+        results = [estimate(problem, **{**arguments, "seed": first + i}) for i in range(repeats)]
         rows.append(tally(label, results, reference))
-    return Comparison(tuple(rows), reference, repeats, seed)
+    return Comparison(tuple(rows), reference, repeats, first)
 
 
 def _checked(methods: Any, problem: Problem, budget: int | None) -> dict[str, Method]:
     """Methods by label. A mistake in the last must not wait until the first has been paid for."""
-    from bayesrel.methods.registry import resolve
-
     if not isinstance(problem, Problem):
         raise TypeError(f"problem must be a bayesrel.Problem, not {shown(problem)}")
     if isinstance(methods, str | Method):

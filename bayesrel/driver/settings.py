@@ -1,17 +1,17 @@
-"""The arguments of a run, checked before any solver time is spent."""
+"""The arguments of a study, checked before any solver time is spent."""
 
 import secrets
 from dataclasses import dataclass
 from typing import Any, cast, get_args
 
-from bayesrel.core.checks import one_of, shown, whole
+from bayesrel.core.checks import flag, one_of, shown, whole
 from bayesrel.core.protocol import Method, OnError
 from bayesrel.methods.registry import resolve
 from bayesrel.problem.problem import Problem
 from bayesrel.results.result import Result
 from bayesrel.solvers.rounding import check_formats
 
-MOST_EVALUATIONS = 10**12
+MOST_RUNS = 10**12
 LARGEST_BATCH = 1024
 
 
@@ -24,6 +24,8 @@ class Settings:
     seed: int | None
     on_error: OnError
     batch_size: int | None
+    asynchronous: bool = False
+    default_budget: bool = False
 
 
 def checked(
@@ -35,14 +37,15 @@ def checked(
     surrogate: Any,
     on_error: Any,
     batch_size: Any,
+    asynchronous: Any = False,
 ) -> Settings:
     if not isinstance(problem, Problem):
         raise TypeError(f"problem must be a bayesrel.Problem(g, inputs), not {shown(problem)}")
     check_formats(problem)
     method = _on_surrogate(problem, resolve(method), surrogate)
-    if budget is None:
+    if default_budget := budget is None:
         budget = method.default_budget(problem.dimension)
-    budget = whole("budget", budget, 1, MOST_EVALUATIONS)
+    budget = whole("budget", budget, 1, MOST_RUNS)
     if batch_size is not None:
         batch_size = whole("batch_size", batch_size, 1, LARGEST_BATCH)
         if not method.learns:
@@ -50,10 +53,18 @@ def checked(
                 f"batch_size does not apply to {method.name}, which sets its own batches; "
                 "it is for methods that learn a surrogate"
             )
+    # A sampler's batches are whole in any case.
+    asynchronous = flag("asynchronous", asynchronous) and method.learns
+    if asynchronous and batch_size is not None:
+        raise ValueError(
+            "an asynchronous study chooses a point for each free worker; leave out batch_size"
+        )
     seed = None if seed is None else whole("seed", seed, 0)
     on_error = one_of("on_error", on_error, get_args(OnError))
     method.check(problem.dimension, budget)
-    return Settings(method, budget, seed, cast(OnError, on_error), batch_size)
+    return Settings(
+        method, budget, seed, cast(OnError, on_error), batch_size, asynchronous, default_budget
+    )
 
 
 def new_seed() -> int:
@@ -82,6 +93,6 @@ def _on_surrogate(problem: Problem, method: Method, surrogate: Any) -> Method:
         if was != now:
             raise ValueError(
                 f"the earlier result is of a problem that differs in its {what}, so its surrogate "
-                "does not apply; use surrogate=True, with a store to reuse evaluations"
+                "does not apply; use surrogate=True, with a store to reuse its runs"
             )
     return sampler

@@ -1,7 +1,7 @@
 """Checks of the points and values that a user hands to a study."""
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
 import numpy as np
@@ -9,13 +9,15 @@ import numpy as np
 from bayesrel.core.arrays import Floats
 from bayesrel.core.checks import is_number, listed, number, shown, suggestion
 from bayesrel.problem.calls import BadReturnError
+from bayesrel.problem.limit_state import outputs_and_columns
 from bayesrel.problem.problem import Problem
-from bayesrel.solvers.command import named_outputs
-from bayesrel.solvers.outcomes import Outcome
+from bayesrel.solvers.outcomes import Outcome, returned
+from bayesrel.store.ledger import same_values
 
 # A point farther out than this in standard normal space has no bearing on any probability,
 # and would spoil a surrogate's length scales.
 FARTHEST = 20.0
+Called = Callable[[int], str]  # how an error speaks of the entry at this position
 
 
 def items(name: str, given: Any, count: int | None = None) -> list[Any]:
@@ -30,9 +32,9 @@ def items(name: str, given: Any, count: int | None = None) -> list[Any]:
 
 
 def outcomes(
-    problem: Problem, count: int, values: Any, outputs: Any, messages: Any
+    problem: Problem, count: int, values: Any, outputs: Any, messages: Any, called: Called
 ) -> list[Outcome]:
-    """One outcome for each run. None and NaN mark a run that failed."""
+    """One outcome for each run. None and NaN mark a crash."""
     told: list[Outcome] = []
     for value, named, message in zip(
         items("values", values, count),
@@ -41,49 +43,46 @@ def outcomes(
         strict=True,
     ):
         try:
-            outcome = Outcome(*problem._model.outputs(math.nan if value is None else value))
+            outcome = returned(problem._model, math.nan if value is None else value)
             problem._system_for(outcome.names)
-            outcome.outputs = named_outputs(named or {})
+            outcome.outputs, outcome.columns = outputs_and_columns(named or {})
         except BadReturnError as error:
-            raise BadReturnError(f"entry {len(told)} of the values: {error}") from None
+            raise BadReturnError(f"{called(len(told))} of the values: {error}") from None
         outcome.status, outcome.message = "crash", str(message or "reported without a value")
         told.append(outcome)
     return told
 
 
-def points_of(problem: Problem, points: Any) -> Floats:
+def points_of(problem: Problem, points: Any, called: Called) -> Floats:
     """(n, d) from an array, a data frame or a list of dicts."""
     x = np.empty((len(entries := items("points", points)), problem.dimension))
     for index, entry in enumerate(entries):
         cells = _by_name(problem, entry) if isinstance(entry, Mapping) else items("a point", entry)
         if len(cells) != problem.dimension:
             raise ValueError(
-                f"each point needs a value for each of {listed(problem.names)}, but point "
-                f"{index} has {len(cells)}"
+                f"each point needs a value for each of {listed(problem.names)}, but "
+                f"{called(index)} has {len(cells)}"
             )
         for column, (name, cell) in enumerate(zip(problem.names, cells, strict=True)):
-            x[index, column] = number(f"{name} in point {index}", cell)
+            x[index, column] = number(f"{name} in {called(index)}", cell)
     return x
 
 
-def standard(problem: Problem, x: Floats) -> Floats:
+def standard(problem: Problem, x: Floats, called: Called) -> Floats:
     """u (n, d) at x. A bound of a distribution lies at infinity, so it is moved just inside."""
-    x = x.copy()
-    for name, column, marginal in zip(problem.names, x.T, problem._inputs.marginals, strict=True):
-        low, high = marginal.distribution.support()
-        for row in np.flatnonzero((column < low) | (column > high)):
-            raise ValueError(
-                f"{name} in point {row} is {column[row]:g}, but its distribution reaches only "
-                f"from {low:g} to {high:g}"
-            )
-        column[column == low], column[column == high] = marginal.to_physical(np.array([-6.0, 6.0]))
-    u = problem.to_standard(x)
+    u = problem.to_standard(problem._inputs.admitted(x, called))
     for row, j in np.argwhere(~(np.abs(u) <= FARTHEST)):
         raise ValueError(
-            f"{problem.names[j]} in point {row} is {x[row, j]:g}, more than {FARTHEST:g} standard "
-            "deviations out; is it in other units?"
+            f"{problem.names[j]} in {called(row)} is {x[row, j]:g}, more than {FARTHEST:g} "
+            "standard deviations out; is it in other units?"
         )
     return u
+
+
+def check_unchanged(which: str, old: Outcome, new: Outcome) -> None:
+    if not same_values(old.values[0], old.names, new, tolerance=0):
+        was, now = (", ".join(map(repr, each.values[0].tolist())) for each in (old, new))
+        raise ValueError(f"{which} already has the value {was}, not {now}; nothing was changed")
 
 
 def _rows(given: Any) -> list[Any]:

@@ -1,6 +1,7 @@
 """The answer to a study, with all that is needed to judge it."""
 
 from collections.abc import Mapping
+from copy import copy
 from dataclasses import dataclass
 from functools import cached_property
 from importlib import import_module
@@ -10,7 +11,6 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.linalg import solve_triangular
 from scipy.special import ndtri
 
 from bayesrel.core.arrays import Floats
@@ -20,6 +20,7 @@ from bayesrel.problem.problem import Problem
 from bayesrel.results.records import ByName, Crash, ExceedanceCurve, Mode, Runs, plain
 from bayesrel.results.summary import summary
 from bayesrel.results.view import SurrogateView, outputs_of
+from bayesrel.sampling.weights import systematic_resample
 
 MOST_FAILURE_SAMPLES = 10_000
 
@@ -67,6 +68,7 @@ class Result:
     _component_names: tuple[str, ...] | None
     reused: int = 0
     _runs: Runs | None = None
+    _reproducible: bool = True  # by its seed and options alone, with no store
 
     @property
     def beta(self) -> float:
@@ -100,7 +102,11 @@ class Result:
         if failures is None or not failures.weights.sum() > 0:
             return ()
         found = find_modes(failures, self._estimate.surrogate, self.probability)
-        return tuple(self._mode(mode.share, mode.design_point, mode.importance) for mode in found)
+        inputs, failing = self._problem._inputs, failures.points[failures.weights > 0]
+        return tuple(
+            self._mode(m.share, inputs.in_failing_states(m.design_point, failing), m.importance)
+            for m in found
+        )
 
     @cached_property
     def failure_samples(self) -> Floats:
@@ -110,9 +116,8 @@ class Result:
         if failures is not None:
             kept = np.flatnonzero((failures.margins > -np.inf) & (failures.weights > 0))
             if len(kept):
-                # Systematic resampling, which keeps an equally weighted sample as it is.
-                n, mass = min(len(kept), MOST_FAILURE_SAMPLES), np.cumsum(failures.weights[kept])
-                chosen = kept[np.searchsorted(mass / mass[-1], (np.arange(n) + 0.5) / n)]
+                size = min(len(kept), MOST_FAILURE_SAMPLES)
+                chosen = kept[systematic_resample(failures.weights[kept], size)]
                 samples = self._problem.to_physical(failures.points[chosen])
         return samples
 
@@ -175,13 +180,15 @@ class Result:
     def _repr_html_(self) -> str:
         return str(import_module("bayesrel.report").notebook_html(self))
 
+    def _with_warning(self, warning: str) -> "Result":
+        """A copy, which keeps the figures that were stored or worked out."""
+        other = copy(self)
+        vars(other)["warnings"] = tuple(dict.fromkeys((*self.warnings, warning)))
+        return other
+
     def _mode(self, share: float, design_point: Floats, importance: Floats) -> Mode:
-        problem, factor = self._problem, self._problem._inputs.factor
-        if factor is not None and design_point.any():
-            # A component of u mixes correlated inputs in a way that depends on their order.
-            # The margin's gradient in the correlated normals, L⁻ᵀ u, does not.
-            gradient = solve_triangular(factor.T, design_point)
-            importance = gradient**2 / (gradient @ gradient)
+        problem = self._problem
+        importance = problem._inputs.importance(design_point, importance)
         return Mode(
             probability=float(share) * self.probability,
             share=float(share),

@@ -1,46 +1,20 @@
-"""The store's file: its format, its one writer, and what to say when it fails."""
+"""The store's file: opening it, its one writer, and what to say when it fails."""
 
+import errno
 import os
 import sqlite3
 from collections.abc import Iterator
-from contextlib import ExitStack, closing, contextmanager
+from contextlib import closing, contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
 from bayesrel.core.checks import shown
+from bayesrel.core.codes import code_of, coded
+from bayesrel.store.schema import APPLICATION, FORMAT
 
-FORMAT = 1
-_APPLICATION = 0x4252454C  # "BREL"
-_SCHEMA = f"""
-BEGIN;
-PRAGMA application_id = {_APPLICATION};
-PRAGMA user_version = {FORMAT};
-CREATE TABLE facts (name TEXT PRIMARY KEY, value TEXT NOT NULL);
-CREATE TABLE runs (
-    id INTEGER PRIMARY KEY AUTOINCREMENT,
-    settings TEXT NOT NULL,
-    finished INTEGER NOT NULL DEFAULT 0,
-    latest TEXT
-);
-CREATE TABLE evaluations (
-    id INTEGER PRIMARY KEY AUTOINCREMENT,
-    run INTEGER,
-    position INTEGER NOT NULL,
-    newest_run INTEGER NOT NULL,
-    status TEXT NOT NULL,
-    inputs BLOB NOT NULL,
-    point BLOB NOT NULL,
-    returned BLOB NOT NULL,
-    outputs TEXT NOT NULL,
-    message TEXT NOT NULL,
-    duration REAL,
-    folder TEXT,
-    checksum INTEGER NOT NULL
-);
-COMMIT;
-"""
 # Readers and the writer take turns, each for a moment.
-_BUSY_SECONDS = 120
+_BUSY_SECONDS = 600
+_NO_LOCKS = (errno.ENOSYS, errno.ENOLCK, errno.EOPNOTSUPP)
 
 
 class StoreError(ValueError):
@@ -59,28 +33,25 @@ def store_path(store: Any) -> Path:
 
 
 @contextmanager
-def connected(path: Path, *, write: bool, patience: float = 1) -> Iterator[sqlite3.Connection]:
-    """A checked store. A writer makes it if need be, and waits so many seconds for another."""
-    with ExitStack() as stack:
-        if write:
-            stack.enter_context(_locked(path, patience))
-        elif not path.exists():
-            raise StoreError(f"there is no store at {path} yet")
-        # The journal is the default rollback one: a write-ahead log is unsafe on a cluster's
-        # shared disks, and keeps results in a second file. Even a reader may have to roll back.
+def connected(path: Path) -> Iterator[sqlite3.Connection]:
+    """A connection to a sound store, or to an empty file, which is made if need be."""
+    # The journal is the default rollback one: a write-ahead log is unsafe on a cluster's
+    # shared disks, and keeps results in a second file. Even a reader may have to roll back.
+    with explained(path):
+        db = sqlite3.connect(path, timeout=_BUSY_SECONDS, isolation_level=None)
+    with closing(db):
         with explained(path):
-            db = sqlite3.connect(path, timeout=_BUSY_SECONDS, isolation_level=None)
-            stack.enter_context(closing(db))
-            if _is_empty(db, path):
-                if not write:
-                    db = stack.enter_context(closing(sqlite3.connect(":memory:")))
-                db.executescript(_SCHEMA)
+            _check(db, path)
         yield db
 
 
 @contextmanager
 def transaction(db: sqlite3.Connection, path: Path, kind: str = "IMMEDIATE") -> Iterator[None]:
+    """All or nothing. Within another transaction, it is part of that one."""
     with explained(path):
+        if db.in_transaction:
+            yield
+            return
         try:
             db.execute(f"BEGIN {kind}")
             yield
@@ -94,10 +65,10 @@ def is_being_written(path: Path) -> bool:
     if not _lock_path(path).exists():
         return False
     try:
-        with _locked(path, 0):
+        with locked(path, 0):
             return False
     except StoreError as error:
-        return isinstance(error.__cause__, TimeoutError)
+        return code_of(error) == "store-busy"
 
 
 def damaged(path: Path, how: object) -> StoreError:
@@ -112,7 +83,10 @@ def explained(path: Path) -> Iterator[None]:
     try:
         yield
     except sqlite3.Error as error:
-        kind = "_".join(getattr(error, "sqlite_errorname", "").split("_")[1:2])
+        name = getattr(error, "sqlite_errorname", "")
+        kind = "_".join(name.split("_")[1:2])
+        if kind == "IOERR" and name.endswith("LOCK"):
+            raise _without_locks(path, error) from None
         if kind in ("FULL", "IOERR"):
             cause = "the disk is full, over its quota or failing"
         elif kind in ("CANTOPEN", "READONLY", "PERM"):
@@ -127,15 +101,15 @@ def explained(path: Path) -> Iterator[None]:
         ) from None
 
 
-def _is_empty(db: sqlite3.Connection, path: Path) -> bool:
+def _check(db: sqlite3.Connection, path: Path) -> None:
     application, version, tables = db.execute(
         "SELECT *, (SELECT count(*) FROM sqlite_master) "
         "FROM pragma_application_id, pragma_user_version"
     ).fetchone()
     # SQLite takes a file of one byte for an empty one.
     if (application, tables) == (0, 0) and path.stat().st_size != 1:
-        return True
-    if application != _APPLICATION:
+        return
+    if application != APPLICATION or version < 1:
         raise damaged(path, "it holds something else")
     if version > FORMAT:
         raise StoreError(
@@ -145,7 +119,6 @@ def _is_empty(db: sqlite3.Connection, path: Path) -> bool:
     (verdict,) = db.execute("PRAGMA quick_check(1)").fetchone()
     if verdict != "ok":
         raise damaged(path, " ".join(str(verdict).split()))
-    return False
 
 
 def _lock_path(path: Path) -> Path:
@@ -153,21 +126,45 @@ def _lock_path(path: Path) -> Path:
 
 
 @contextmanager
-def _locked(path: Path, patience: float) -> Iterator[None]:
-    """The system frees this lock when its process ends, however that happens."""
+def locked(path: Path, patience: float) -> Iterator[None]:
+    """Held while a study chooses runs. The system frees it when its process ends, come what may."""
     import filelock
 
+    _check_locks(path)
     lock = filelock.FileLock(_lock_path(path), timeout=patience)
     try:
         lock.acquire()
     except TimeoutError as error:
-        raise StoreError(
-            f"another run is writing to the store {path}, and there can be only one at a time; "
+        message = (
+            f"another study is writing to the store {path}, and there can be only one at a time; "
             "wait for it, stop it, or name another file"
-        ) from error
+        )
+        raise coded("store-busy", StoreError(message)) from error
     except OSError as error:
         raise StoreError(f"the store {path} cannot be locked for writing: {error}") from error
     try:
         yield
     finally:
         lock.release()
+
+
+def _check_locks(path: Path) -> None:
+    """Filelock takes a disk without locks for a busy one, or quietly makes do without them."""
+    with suppress(ImportError):  # Windows
+        import fcntl
+
+        try:
+            with open(_lock_path(path), "a") as file:
+                fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except OSError as error:
+            if error.errno in _NO_LOCKS:
+                raise _without_locks(path, error) from None
+
+
+def _without_locks(path: Path, error: Exception) -> StoreError:
+    message = (
+        f"the store {path} is on a disk that has no file locks ({error}), such as Lustre mounted "
+        "without 'flock' or NFS without its lock service. Keep the store on another disk, such "
+        "as your home folder: only this process uses it, and the solver's folders may stay"
+    )
+    return coded("store-no-locks", StoreError(message))

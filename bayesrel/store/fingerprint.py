@@ -20,7 +20,22 @@ _DEEPEST = 10
 
 
 def fingerprint(value: Any) -> str:
-    return hashlib.sha256(json.dumps(_plain(value, 0, set())).encode()).hexdigest()[:16]
+    return stamp(value).rpartition(":")[2]
+
+
+def stamp(value: Any) -> str:
+    """A fingerprint, which begins with the version of Python if it rests on bytecode."""
+    functions: set[int] = set()
+    text = json.dumps(_plain(value, 0, functions))
+    return PYTHON * bool(functions) + hashlib.sha256(text.encode()).hexdigest()[:16]
+
+
+def differs(old: str | None, new: str | None) -> bool:
+    """Whether two stamps show a change. Those of code from different Pythons show nothing."""
+    if old is None or new is None:
+        return old != new
+    (python, _, was), (ours, _, now) = old.rpartition(":"), new.rpartition(":")
+    return was != now and (python == ours or not python or not ours)
 
 
 def options_of(method: Any) -> dict[str, Any]:
@@ -34,6 +49,17 @@ def options_of(method: Any) -> dict[str, Any]:
             simple = isinstance(value, str | int | float)
             options[field.name] = value if simple else fingerprint(value)
     return options
+
+
+def same_options(recorded: Mapping[str, Any], method: Any) -> bool:
+    """An option that came with a later release counts only if it is not at its default."""
+    present = options_of(method)
+    sampler = getattr(method, "sampler", method)
+    defaults = {f.name: f.default for f in fields(sampler)} if is_dataclass(sampler) else {}
+    return all(
+        recorded.get(name, defaults.get(name)) == present.get(name, defaults.get(name))
+        for name in present.keys() | (recorded.keys() & {*defaults, "surrogate"})
+    )
 
 
 def _plain(value: Any, depth: int, seen: set[int]) -> Any:

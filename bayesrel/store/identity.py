@@ -1,129 +1,153 @@
-"""Whether a store's evaluations are evaluations of this problem."""
+"""Whether a store's runs are runs of this solver."""
 
 import hashlib
-import json
-import math
 import os
 from collections.abc import Iterator
-from dataclasses import replace
 from itertools import zip_longest
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from bayesrel.core.checks import listed
-from bayesrel.problem.calls import in_order
+from bayesrel.core.codes import Notice, coded
+from bayesrel.problem.limit_state import Deck
 from bayesrel.problem.problem import Problem
-from bayesrel.solvers.command import Command
 from bayesrel.store.database import StoreError
-from bayesrel.store.fingerprint import PYTHON, fingerprint
-from bayesrel.store.rows import pack, unpack
+from bayesrel.store.fingerprint import PYTHON, fingerprint, stamp
+from bayesrel.store.setups import Setup
 from bayesrel.store.store import Store
 
 # Of a longer template only a digest is kept, so a change cannot be traced to its line.
 _LONGEST_TEXT = 1_000_000
-_QUANTILES = {"q001": "0.1% quantile", "q999": "99.9% quantile"}
 
 
 class Identity:
-    """`calls_g` is False for ask and tell, where a Python g may be a mere stand-in."""
+    """`calls_g` is False for ask and tell, where a Python g may be a mere stand-in.
 
-    def __init__(self, problem: Problem, calls_g: bool) -> None:
-        self._problem, self._calls_g = problem, calls_g
-        self._facts: dict[str, Any] = {
-            "problem": problem.describe() | {"system": problem.system is not None}
-        }
-        self.code = self.margin = None
-        g = problem.g
-        if isinstance(g, Command):
-            self._facts["solver"] = _solver(g)
-            arguments = [_movable(part.text) for parts in g._programs for part in parts]
-            self.code = PYTHON + fingerprint([arguments, g._read, g._margin is None])
-            self.margin = g._margin and fingerprint(g._margin)
-        elif calls_g:
-            self._facts["solver"] = {}
-            self.code = PYTHON + fingerprint(g)
+    A study with no file needs no fingerprints, and has `on_file` False.
+    """
 
-    def claim(self, store: Store) -> None:
-        """Refuse a store of another problem, and bring this problem's up to date."""
-        differences = list(self._differences(store.facts))
+    def __init__(self, problem: Problem, calls_g: bool, on_file: bool = True) -> None:
+        self.problem, self._calls_g = problem, calls_g
+        state, constants = problem._model.limit_state, problem._model.constants
+        # A formula has no solver, so all of it is margin.
+        self.is_formula = getattr(problem.g, "is_formula", False)
+        margin = problem.g if self.is_formula else state and state.margin
+        given = (*problem.names, *constants)
+        self.setup = Setup(
+            names=problem.names,
+            constants={name: float(value) for name, value in constants.items()},
+            solver_inputs=tuple(state.solver_inputs(given)) if state else given,
+            law=problem.describe() if on_file else {},
+            system=problem.system is not None,
+            margin=None if margin is None else stamp(margin) if on_file else "unstored",
+        )
+        self._deck = state.deck if state else None
+        self._code: str | None = None
+        self._solver: dict[str, Any] | None = None
+        if on_file and state:
+            self._solver = _solver(state.deck, follows_links=True)
+            if state.deck.read is not None:
+                arguments = [_movable(argument) for argument in state.deck.arguments]
+                code = [arguments, state.deck.read, margin is None, *state.deck.conditions]
+                self._code = PYTHON + fingerprint(code)
+        elif on_file and calls_g:
+            self._solver, self._code = {}, PYTHON + fingerprint(problem.g)
+
+    @property
+    def may_repeat(self) -> bool:
+        """Whether two points can call for the same run, of a g that is worth sparing."""
+        given, problem = set(self.setup.solver_inputs), self.problem
+        return not problem.vectorized and bool(problem._inputs.states or set(problem.names) - given)
+
+    def claim(self, store: Store, keep_runs: bool = False) -> None:
+        """Refuse the store of another solver. `keep_runs` vouches for a changed deck."""
+        setups = [store.setups[digest] for digest in {row.setup for row in store.rows.values()}]
+        misfits = [self.misfit(setup) for setup in setups]
+        others = misfits[:1] if all(misfits) and not self.is_formula else []
+        changes = list(self._changes(store.facts.get("solver")))
         # If nothing has ever worked, the set-up was at fault and may have been mended since.
-        never_worked = store.rows and all(row.failed for row in store.rows.values())
-        if never_worked and (differences or self._calls_g):
-            store.forget_failed()
+        never_worked = store.rows and all(row.crashed for row in store.rows.values())
+        if never_worked and (others or changes or self._calls_g):
+            store.forget_crashes()
         if not store.rows:
-            store.save(facts={"solver": None, "components": None, "code": []} | self._facts)
-        elif differences:
-            raise StoreError(
-                f"the store {store.path} was made for another problem: {'; '.join(differences[:5])}"
-                ". Undo the change or name a new store, to which you can add those of the old "
-                "evaluations that still hold"
+            store.save_facts({"solver": self._solver, "code": None})
+        elif others:
+            message = (
+                f"the store {store.path} was made for another problem: {others[0]}. Undo the "
+                "change or name a new store, to which you can add the old runs that still hold"
             )
-        if self.margin and self.margin != store.facts.get("margin"):
-            self._recompute(store)
-        store.save(facts={k: v for k, v in self._facts.items() if store.facts.get(k) is None})
+            raise coded("other-problem", StoreError(message))
+        elif changes and not keep_runs:
+            message = (
+                f"the store {store.path} was made for another problem: {'; '.join(changes[:5])}. "
+                "Undo the change or name a new store"
+            )
+            error = coded("changed-deck", StoreError(message))
+            advice = "If the change alters no result, keep_runs=True keeps the runs."
+            error.add_note(Notice("python-advice", advice))
+            raise error
+        elif self._solver is not None:
+            store.save_facts({"solver": self._solver})
 
-    def signed(self, store: Store) -> dict[str, Any]:
-        """The facts to save with new values: which versions of g have made some."""
-        codes = store.facts.get("code", [])
-        return {"code": [*codes, self.code]} if self.code and self.code not in codes else {}
+    def misfit(self, old: Setup) -> str | None:
+        """Why no run that was made under this setup can be one of the present solver."""
+        before, now = set(old.solver_inputs), set(self.setup.solver_inputs)
+        # A deck shows all that it takes. A function may have a default for what it is not given.
+        shown = self.is_formula or bool(self._deck and (self._deck.templates or self._deck.filled))
+        if not now <= {*old.names, *old.constants} or not (shown or before <= now):
+            was, stays = listed(old.solver_inputs), listed(self.setup.solver_inputs)
+            return f"the solver's inputs were {was} and are now {stays}"
+        if old.system != self.setup.system and self.setup.margin is None:
+            return "g returned " + ("the margins of a system" if old.system else "a single margin")
+        return None
 
-    def warning(self, store: Store) -> str | None:
-        codes = {code for code in store.facts.get("code", []) if code.startswith(PYTHON)}
-        if len(codes | {self.code} - {None}) < 2:
+    def sign(self, store: Store) -> None:
+        """Put on record that this version of g makes runs."""
+        codes = store.facts.get("code") or []
+        if self._code and self._code not in codes:
+            store.save_facts({"code": [*codes, self._code]})
+
+    def warning(self, store: Store) -> Notice | None:
+        codes = {code for code in store.facts.get("code") or [] if code.startswith(PYTHON)}
+        if self.is_formula or len(codes | {self._code} - {None}) < 2:
             return None
-        what = "The command or its reader" if isinstance(self._problem.g, Command) else "g"
-        return (
-            f"{what} has changed since some evaluations in {store.path.name} were made, and they "
-            "are used as they stand. If the change alters its values, this result is wrong: "
-            "name a new store."
+        return Notice(
+            "changed-code",
+            f"{'The command or its reader' if self._deck else 'g'} has changed since some runs in "
+            f"{store.path.name} were made, and they are used as they stand. If the change alters "
+            "its values, this result is wrong: name a new store.",
         )
 
-    def _differences(self, facts: dict[str, Any]) -> Iterator[str]:
-        if "problem" in facts:
-            yield from _problem_differences(facts["problem"], self._facts["problem"])
-        old, new = facts.get("solver"), self._facts.get("solver")
-        if old is not None and new is not None:
-            yield from _solver_differences(old, new)
-
-    def _recompute(self, store: Store) -> None:
-        """The values of g under a new margin, from the outputs on record."""
-        problem, rows, components = self._problem, [], None
-        assert isinstance(problem.g, Command)
-        solved = [row for row in store.rows.values() if row.status == "ok"]
-        if "margin" not in store.facts:  # they were told or added as values of this very margin
-            solved, components = [], store.components
-        inputs = unpack([row.inputs for row in solved], problem.dimension).tolist()
-        for row, x in zip(solved, inputs, strict=True):
-            known = dict(zip(problem.names, x, strict=True), **problem._model.constants)
-            try:
-                value = problem.g._margin_from(known | json.loads(row.outputs))
-                values, names = problem._model.outputs(value)
-                if names is not None:
-                    values = in_order(values, names, components := components or names)
-                if np.isnan(values).any():
-                    raise ValueError("it is NaN")
-            except Exception as error:
-                raise StoreError(
-                    f"the margin has changed, and the new one cannot be worked out from the "
-                    f"outputs of evaluation {row.id} in {store.path} ({error!r}). Undo the change "
-                    "or name a new store"
-                ) from error
-            rows.append(replace(row, returned=pack(values)[0]))
-        store.save(rows, {"margin": self.margin, "components": components and list(components)})
+    def _changes(self, old: dict[str, Any] | None) -> Iterator[str]:
+        new = self._solver
+        if old is None or new is None:
+            return
+        if not old or not new:
+            if old or new:
+                yield "g was a Command" if old else "g was a Python function"
+            return
+        if self._deck and not old["follows_links"]:
+            new = _solver(self._deck, follows_links=False)
+        if old["arguments"] != new["arguments"]:
+            yield f"the command filled in {old['arguments']} and now fills in {new['arguments']}"
+        for group, kind in (("templates", "template"), ("files", "support file")):
+            for name in old[group] | new[group]:
+                was, stays = old[group].get(name), new[group].get(name)
+                if was is None or stays is None:
+                    yield f"the {kind} {name} is {'new' if was is None else 'gone'}"
+                elif was != stays:
+                    yield f"the {kind} {name} has changed{_first_change(was, stays)}"
 
 
-def _solver(command: Command) -> dict[str, Any]:
-    templates = {name: template.text for name, (template, _) in command._templates.items()}
-    filled = [part.text for parts in command._programs for part in parts if part.fields]
+def _solver(deck: Deck, follows_links: bool) -> dict[str, Any]:
     return {
         "templates": {
             name: _lines(text) if len(text) <= _LONGEST_TEXT else fingerprint(_lines(text))
-            for name, text in templates.items()
+            for name, text in deck.templates.items()
         },
-        "arguments": filled,
-        "files": {name: _digest(path) for name, path in command._files.items()},
+        "arguments": list(deck.filled),
+        "files": {name: _digest(path, follows_links) for name, path in deck.files.items()},
+        "follows_links": follows_links,  # as a run's copy does; format 1 did not
     }
 
 
@@ -136,61 +160,25 @@ def _lines(text: str) -> list[str]:
     return text.removeprefix("\ufeff").splitlines()
 
 
-def _digest(path: Path) -> str:
+def _digest(path: Path, follows_links: bool) -> str:
     digest = hashlib.sha256()
-    for file in sorted(path.rglob("*"), key=Path.as_posix) if path.is_dir() else [path]:
+    files = _files_under(path, follows_links) if path.is_dir() else [path]
+    for file in sorted(files, key=Path.as_posix):
         if file.is_file() and "__pycache__" not in file.parts:
             with open(file, "rb") as content:
                 digest.update(hashlib.file_digest(content, "sha256").digest())
     return digest.hexdigest()[:16]
 
 
-def _problem_differences(old: dict[str, Any], new: dict[str, Any]) -> Iterator[str]:
-    before, now = ([entry["name"] for entry in facts["inputs"]] for facts in (old, new))
-    if before != now:
-        order = ", in that order," if sorted(before) == sorted(now) else ""
-        yield f"the random inputs were {listed(before)}{order} and are now {listed(now)}"
-        return
-    for was, stays in zip(old["inputs"], new["inputs"], strict=True):
-        spread = abs((was["q999"] or 0) - (was["q001"] or 0))
-        keys = [key for key in was if not _same(was[key], stays.get(key, was[key]), spread)]
-        for key in keys[:1]:
-            what = f"the {_QUANTILES.get(key, key)} of {was['name']!r}"
-            yield f"{what} was {was[key]} and is now {stays[key]}"
-    for name in old["constants"] | new["constants"]:
-        was, stays = (facts["constants"].get(name, "absent") for facts in (old, new))
-        if was != stays:
-            yield f"the constant {name!r} was {was} and is now {stays}"
-    pairs = [{(a, b): value for a, b, value in facts["correlation"]} for facts in (old, new)]
-    for a, b in pairs[0] | pairs[1]:
-        was, stays = (coefficients.get((a, b), 0) for coefficients in pairs)
-        if not _same(was, stays, 1):
-            yield f"the correlation of {a!r} and {b!r} was {was} and is now {stays}"
-    if old["system"] != new["system"]:
-        yield "g returned " + ("the margins of a system" if old["system"] else "a single margin")
-
-
-def _same(was: Any, stays: Any, scale: float) -> bool:
-    """Numbers may differ in their last digits from one machine to the next."""
-    if isinstance(was, float) and isinstance(stays, float):
-        return math.isclose(was, stays, rel_tol=2e-9, abs_tol=1e-8 * scale)
-    return bool(was == stays)
-
-
-def _solver_differences(old: dict[str, Any], new: dict[str, Any]) -> Iterator[str]:
-    if not old or not new:
-        if old or new:
-            yield "g was a Command" if old else "g was a Python function"
-        return
-    if old["arguments"] != new["arguments"]:
-        yield f"the command filled in {old['arguments']} and now fills in {new['arguments']}"
-    for group, kind in (("templates", "template"), ("files", "support file")):
-        for name in old[group] | new[group]:
-            was, stays = old[group].get(name), new[group].get(name)
-            if was is None or stays is None:
-                yield f"the {kind} {name} is {'new' if was is None else 'gone'}"
-            elif was != stays:
-                yield f"the {kind} {name} has changed{_first_change(was, stays)}"
+def _files_under(top: Path, follows_links: bool) -> Iterator[Path]:
+    seen = set()  # links may form a circle
+    for folder, below, names in os.walk(top, followlinks=follows_links):
+        below.sort()
+        if (real := os.path.realpath(folder)) in seen:
+            below.clear()
+        else:
+            seen.add(real)
+            yield from (Path(folder, name) for name in names)
 
 
 def _first_change(old: list[str] | str, new: list[str] | str) -> str:

@@ -4,12 +4,10 @@ from pathlib import Path
 from typing import Any
 
 from bayesrel.driver.study import Study
-from bayesrel.store.database import StoreError
 from bayesrel.store.identity import Identity
 from bayesrel.store.store import Store
 from bayesrel.studyfile.command import check_programs
 from bayesrel.studyfile.document import read_document, required_store, store_of
-from bayesrel.studyfile.margins import Formula
 from bayesrel.studyfile.model import read_model
 from bayesrel.studyfile.run import RunSection
 
@@ -25,22 +23,20 @@ class StudyFile:
 
     def check_programs(self) -> None:
         """Unless the solver is to run on a cluster, it must be on this machine."""
-        if self.run.scheduler is None:
+        if not self.run.remote:
             check_programs(self.document.table("model"))
 
     def changed_code(self) -> str | None:
         """A warning, if the store holds values from another version of the model."""
         if self.store is None or not self.store.exists():
             return None
-        with Store.open(self.store, write=False) as store:
+        with Store.open(self.store, "read") as store:
             return Identity(self.problem, calls_g=True).warning(store) if store.rows else None
 
     def check_formula(self) -> None:
-        """Changed code may give the same values, and earns a warning. A changed formula won't."""
-        if isinstance(self.problem.g, Formula) and self.changed_code():
-            raise StoreError(f"the margin has changed since the runs in {self.store} were made")
+        """Nothing is left to check: a changed formula is worked out again."""
 
-    def study(self, arguments: dict[str, Any] | None = None) -> Study:
+    def study(self, arguments: dict[str, Any] | None = None, **more: Any) -> Study:
         """The study for ask and tell, with the file's own settings unless others are given."""
         arguments = arguments or self.run.arguments()
-        return Study(self.problem, store=required_store(self.document), **arguments)
+        return Study(self.problem, store=required_store(self.document), **arguments, **more)

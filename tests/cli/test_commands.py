@@ -76,10 +76,28 @@ def test_a_changed_formula_never_meets_old_values(bayesrel, study):
     study()
     bayesrel("run s.toml")
     study('margin = "strength - 1.5 * load"')
-    for command in ("run", "check", "report", "ask"):
-        assert "--fresh" in bayesrel(f"{command} s.toml", 1).stderr
-    assert near(strict(bayesrel("run s.toml --fresh --json").stdout), 0.5)
+    assert near(strict(bayesrel("run s.toml --json").stdout), 0.5)
+    assert strict(bayesrel("run s.toml --fresh --json").stdout)["reused"] == 0
     assert Path("s.old1.sqlite").exists()
+
+
+def test_a_comment_in_the_deck_is_refused_until_a_flag_keeps_the_runs(bayesrel, study):
+    model = """command = ["cat", "deck"]\ntemplates = ["deck.tpl"]\noutputs.s.regex = 'load ='"""
+    study(f'{model}\nmargin = "strength - s"', 'method = "mc"\nsamples = 3')
+    Path("deck.tpl").write_text("load = {{load}}\n")
+    first = bayesrel("run s.toml --json", 3).stdout
+    Path("deck.tpl").write_text("** checked by AB\nload = {{load}}\n")
+    refusal = bayesrel("run s.toml", 1).stderr
+    assert "line 1" in refusal and "--keep-runs" in refusal and "keep_runs" not in refusal
+    assert bayesrel("run s.toml --json --keep-runs", 3).stdout == first
+    assert bayesrel("run s.toml --json", 3).stdout == first
+
+
+def test_a_plain_run_gives_the_best_that_the_store_holds(bayesrel, study):
+    study(run='method = "sus"\nsamples = 200\nbudget = 250')
+    bayesrel("run s.toml", 3)
+    converged = bayesrel("run s.toml --budget 900 --json").stdout
+    assert bayesrel("run s.toml --json").stdout == converged
 
 
 @pytest.mark.parametrize(

@@ -6,6 +6,11 @@ from pathlib import Path
 
 import pytest
 
+INPUTS = """
+[inputs]
+strength = {distribution = "normal", mean = 300, sd = 30}
+load = {distribution = "normal", mean = 200, sd = 40}
+"""
 FEW = 'method = "mc"\nsamples = 4'
 ELSEWHERE = 'outputs = ["stress"]\nmargin = "strength - stress"'
 
@@ -42,7 +47,7 @@ def test_ask_and_tell_give_the_result_of_a_run(bayesrel, study):
         ("id,stress\n2,5\n99,5", "line 3, column 'id': '99' is not an id"),
         ("id,stress\n2,5\n2.5,5", "'2.5' is not an id"),
         ("id,stress\n2,5\n1,6", "line 3, column 'id': id 1 already has g = "),
-        ("id,stress\n2,5\n1,crash", "not a failed run"),
+        ("id,stress\n2,5\n1,crash", "not a crash"),
         ("id,stress\n2,5\n2,6", "id 2 already has"),
         ("id,load,stress\n2,,5\n3,1.5,5", "line 3, column 'load': 1.5 is not what this id"),
         ("id,stress\n2,5\n3,#N/A", "line 3, column 'stress': '#N/A' is not a number"),
@@ -124,3 +129,29 @@ def test_import_is_all_or_nothing(bayesrel, study, row, message):
     Path("old.csv").write_text(f"strength,load,span,margin\n300,200,2,5\n{row}")
     assert re.search(message, bayesrel("import s.toml old.csv", 2).stderr)
     assert json.loads(bayesrel("status s.toml --json").stdout)["evaluations"] == 0
+
+
+def test_runs_exported_at_one_constant_are_refused_at_another(bayesrel, study):
+    def thickness(value):
+        inputs = INPUTS.replace("[inputs]", f"[inputs]\nthickness = {value}")
+        study('margin = "strength * thickness / 10 - load"', FEW, inputs)
+
+    thickness(10)
+    bayesrel("run s.toml", 3)
+    bayesrel("export s.toml -o all.csv")
+    Path("s.sqlite").unlink()
+    thickness(8)
+    assert "10.0 is not the study's constant" in bayesrel("import s.toml all.csv", 2).stderr
+
+
+def test_a_model_factor_added_while_points_are_out_and_a_cap_on_ask(bayesrel, study):
+    Path("m.py").write_text("def stress(load):\n    return {'stress': load}\n")
+    model = 'python = "m.py:stress"\noutputs = ["stress"]\nmargin = "strength - {}stress"'
+    study(model.format(""), FEW)
+    asked = rows(bayesrel("ask s.toml --limit 3"))
+    assert len(asked) == 3
+    study(model.format("factor * "), FEW, INPUTS + "factor = 2")
+    write([row | {"stress": 100} for row in asked])
+    bayesrel("tell s.toml told.csv")
+    for row in rows(bayesrel("export s.toml")):
+        assert float(row["g"]) == float(row["strength"]) - 200

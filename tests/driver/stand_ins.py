@@ -1,6 +1,7 @@
 """A quick learning method and a g that counts its calls, for tests of the driver."""
 
 from dataclasses import dataclass
+from typing import ClassVar
 
 import numpy as np
 import pytest
@@ -9,6 +10,8 @@ from scipy.special import ndtr
 import bayesrel as br
 from bayesrel.core.estimate import Estimate
 from bayesrel.core.protocol import Method
+from bayesrel.studyfile.margins import Computed
+from bayesrel.text.expression import parse_expression
 
 INPUTS = {"strength": br.normal(mean=10, sd=1), "load": br.normal(mean=5, sd=1)}
 EXACT = pytest.approx(ndtr(-5 / np.sqrt(2)))
@@ -65,3 +68,36 @@ def counted(inputs=INPUTS, *, stop_at=None, crash_above=np.inf, **options):
     """The problem, and the list of its calls."""
     g = Counted(stop_at, crash_above)
     return br.Problem(g, inputs, **options), g.calls
+
+
+def with_margin(margin, inputs=INPUTS, **options):
+    """A solver that gives stress = load / area, and the list of its calls."""
+    calls = []
+
+    def solver(load, area=1.0):
+        calls.append((load, area))
+        return {"stress": load / area}
+
+    g = Computed(solver, parse_expression(margin, [*inputs, "stress"]), by_name=True)
+    return br.Problem(g, inputs, **options), calls
+
+
+@dataclass(frozen=True)
+class Asks(Method):
+    """Asks for the points that it is given, one by one, and leaves its task to be looked at."""
+
+    name = "asks"
+    learns = True
+    points: tuple = ()
+    task: ClassVar = None
+
+    def default_budget(self, dimension):
+        return 20
+
+    def run(self, task):
+        Asks.task = task
+        margins = []
+        for point in self.points:
+            if task.remaining:
+                margins += (yield from task.components(np.array([point], dtype=float))).tolist()
+        return Estimate(0.5, (0, 1), 0.0, True, "", details={"margins": margins})

@@ -66,7 +66,7 @@ def test_progress_shows_on_a_terminal_and_not_in_a_pipe(monkeypatch):
         monkeypatch.setattr(sys, "stderr", stream)
         br.estimate(counted()[0], Plane(), seed=1)
         shown[terminal] = stream.getvalue()
-    assert "of at most 20 evaluations" in shown[True]
+    assert "of at most 20 " in shown[True]
     assert "learning" in shown[True]
     assert shown[False] == ""
 

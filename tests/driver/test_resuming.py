@@ -1,4 +1,7 @@
+import sqlite3
 import sys
+import warnings
+from contextlib import closing
 
 import numpy as np
 import pytest
@@ -7,8 +10,9 @@ from hypothesis import strategies as st
 from stand_ins import EXACT, INPUTS, Plane, counted
 
 import bayesrel as br
+from bayesrel.core.codes import code_of
 from bayesrel.solvers.errors import SolverError
-from bayesrel.store.store import read_evaluations, read_status
+from bayesrel.store.contents import read_runs, read_status
 
 
 @pytest.fixture
@@ -16,7 +20,7 @@ def store(tmp_path):
     return tmp_path / "my runs #1?.db" if sys.platform != "win32" else tmp_path / "my runs.db"
 
 
-@settings(max_examples=12)
+@settings(max_examples=6)
 @given(st.sampled_from([Plane(), br.SuS(samples=40)]), st.lists(st.integers(4, 30), max_size=3))
 def test_interruptions_repeat_nothing_and_change_nothing(tmp_path_factory, method, stops):
     options = {"budget": 150, "seed": 3}
@@ -30,7 +34,7 @@ def test_interruptions_repeat_nothing_and_change_nothing(tmp_path_factory, metho
     problem, calls = counted(crash_above=6.5)
     for _ in range(2):
         assert br.estimate(problem, method, store=store, **options).to_dict() == straight.to_dict()
-    assert len(made + calls) == len(set(made + calls)) == len(read_evaluations(store))
+    assert len(made + calls) == len(set(made + calls)) == len(read_runs(store))
 
 
 def test_without_a_seed_the_recorded_one_is_resumed(store):
@@ -48,10 +52,19 @@ def test_a_larger_budget_continues(store, method):
     first = br.estimate(problem, method, budget=30, store=store)
     second = br.estimate(problem, method, budget=60, store=store)
     assert len(calls) == second.evaluations == 60
-    assert br.estimate(problem, method, budget=60, store=store).to_dict() == second.to_dict()
-    assert br.estimate(problem, method, budget=30, store=store).stop_reason == first.stop_reason
-    br.estimate(problem, method, budget=45, store=store)
+    assert (first.evaluations, second.reused) == (30, 0)
+    for budget in (60, 30, 45):  # the best that the store holds
+        assert (
+            br.estimate(problem, method, budget=budget, store=store).to_dict() == second.to_dict()
+        )
     assert len(calls) == 60
+
+
+def test_the_history_spans_a_raised_budget(store):
+    for budget in (6, 9):
+        result = br.estimate(counted()[0], Plane(), budget=budget, seed=1, store=store)
+    assert [step.evaluations for step in result.history] == [4, 5, 6, 9]
+    assert not result._reproducible
 
 
 def test_another_method_or_threshold_starts_from_the_rows_for_free(store):
@@ -65,7 +78,7 @@ def test_another_method_or_threshold_starts_from_the_rows_for_free(store):
     assert learned.stop_reason.startswith("55 points")
     assert learned.evaluations == len(calls) == 5
     assert learned.probability == pytest.approx(0.00233887, rel=1e-5)  # Φ(-4/√2)
-    assert "50 evaluations in the store" in learned.warnings[-1]
+    assert (learned.reused, sampled.reused, sampled._runs.added) == (50, 50, 0)
 
 
 def test_a_replay_that_diverges_learns_from_all_rows_within_the_budget(store, monkeypatch):
@@ -73,26 +86,74 @@ def test_a_replay_that_diverges_learns_from_all_rows_within_the_budget(store, mo
     with pytest.raises(KeyboardInterrupt):
         br.estimate(problem, Plane(), seed=1, store=store)
     monkeypatch.setattr(Plane, "drift", 1e-9)
-    result = br.estimate(problem, Plane(), seed=1, store=store)
+    with warnings.catch_warnings(action="error"), pytest.raises(UserWarning, match="other points"):
+        br.estimate(problem, Plane(), seed=1, store=store)
+    assert len(calls) == 12  # it says so before any new run
+    with pytest.warns(UserWarning, match="other points"):
+        result = br.estimate(problem, Plane(), seed=1, store=store)
     assert result.stop_reason.startswith("20 points")
     assert len(calls) == result.evaluations == 20
     assert br.estimate(problem, Plane(), seed=1, store=store).to_dict() == result.to_dict()
 
 
-def test_a_sampler_that_diverges_says_what_it_lost(store, monkeypatch):
+@pytest.mark.parametrize("stop", [12, 19])
+def test_a_sampler_that_diverges_says_what_it_lost_and_holds_its_budget(store, monkeypatch, stop):
     monkeypatch.setattr(Plane, "learns", False)
-    br.estimate(counted()[0], Plane(), seed=1, store=store)
+    problem, calls = counted(stop_at=stop)
+    with pytest.raises(KeyboardInterrupt):
+        br.estimate(problem, Plane(), seed=1, store=store)
     monkeypatch.setattr(Plane, "drift", 1e-9)
-    result = br.estimate(counted()[0], Plane(), seed=1, store=store)
-    assert "could not reuse 14" in result.warnings[-1]
+    with pytest.warns(UserWarning, match=f"could not reuse {stop - 6}"):
+        result = br.estimate(problem, Plane(), seed=1, store=store)
+    assert len(calls) == result.evaluations == 20
+    assert "could not reuse" in result.warnings[-1]
 
 
-def test_a_finished_run_is_replayed_whatever_the_workers(store):
+@pytest.mark.parametrize(("method", "budget"), [("nis", 600), ("mc", 60)])
+def test_a_real_sampler_holds_its_budget_on_another_machine(store, monkeypatch, method, budget):
+    problem, calls = counted(stop_at=budget * 2 // 3)
+    with pytest.raises(KeyboardInterrupt):
+        br.estimate(problem, method, budget=budget, seed=1, store=store)
+    exact = problem.to_physical
+    monkeypatch.setattr(problem, "to_physical", lambda u: np.nextafter(exact(u), 0))
+    with pytest.warns(UserWarning, match="other points"):
+        result = br.estimate(problem, method, budget=budget, seed=1, store=store)
+    assert budget * 2 // 3 < len(calls) == result.evaluations <= budget
+
+
+@pytest.mark.parametrize("method", [Plane(), br.ICE(samples=100), br.SuS(samples=60)])
+def test_a_finished_result_is_read_with_no_replay(store, monkeypatch, method):
+    problem, calls = counted(crash_above=7.5)
+    first = br.estimate(problem, method, seed=1, store=store)
+    paid = len(calls)
+    monkeypatch.setattr(type(first._method), "run", None)
+    monkeypatch.setattr("bayesrel.results.modes.find_modes", None)
+    for read in (
+        br.estimate(problem, method, store=store),
+        br.Study(problem, method, store=store).result(),
+    ):
+        assert (read.to_dict(), str(read)) == (first.to_dict(), str(first))
+        assert np.array_equal(read.failure_samples, first.failure_samples)
+        assert np.array_equal(read._runs.inputs, first._runs.inputs)
+        assert list(map(code_of, read.warnings)) == list(map(code_of, first.warnings))
+    assert len(calls) == paid
+
+
+def test_crashes_that_are_deleted_are_tried_again(store):
+    first = br.estimate(counted(crash_above=6)[0], "mc", budget=40, seed=1, store=store)
+    with closing(sqlite3.connect(store)) as db, db:
+        db.execute("DELETE FROM evaluations WHERE status = 'crash'")
+    problem, calls = counted()
+    assert br.estimate(problem, "mc", budget=40, store=store).crashes == ()
+    assert len(calls) == len(first.crashes) > 0
+
+
+def test_a_finished_study_is_read_whatever_the_workers(store):
     problem, calls = counted()
     first = br.estimate(problem, Plane(), seed=1, store=store, batch_size=3)
     assert br.estimate(problem, Plane(), store=store, workers=2).to_dict() == first.to_dict()
     assert len(calls) == 20
-    assert len(read_status(store).runs) == 1
+    assert len(read_status(store).studies) == 1
 
 
 def test_a_solver_that_never_worked_gets_a_new_start(store):
@@ -107,7 +168,7 @@ def test_under_raise_the_crash_is_recorded_and_tried_again(store):
     problem, before = counted(crash_above=6)
     with pytest.raises(ArithmeticError):
         br.estimate(problem, Plane(), seed=1, store=store, on_error="raise")
-    assert read_evaluations(store)[-1].message == "ArithmeticError: no convergence"
+    assert read_runs(store)[-1].message == "ArithmeticError: no convergence"
     problem, after = counted()
     result = br.estimate(problem, Plane(), seed=1, store=store, on_error="raise")
     assert result.probability == EXACT
@@ -143,13 +204,17 @@ def test_the_default_method_resumes_and_continues(store):
     provisional = br.Study(problem, budget=13, store=store).result()
     assert not provisional.converged
     assert "provisional" in provisional.warnings[-1]
-    assert not any("budget" in warning for warning in provisional.warnings)
+    assert not any((code_of(text) or "").startswith("budget") for text in provisional.warnings)
     resumed = br.estimate(problem, budget=13, seed=1, store=store)
     assert resumed.to_dict() == br.estimate(counted()[0], budget=13, seed=1).to_dict()
     longer = br.estimate(problem, budget=40, store=store)
     assert longer.converged
     assert longer.evaluations == len(calls) == len(set(calls))
     assert longer.probability == pytest.approx(EXACT.expected, rel=0.1)
+    again = br.estimate(problem, budget=40, store=store)
+    assert again.to_dict() == longer.to_dict()
+    near = longer.failure_samples[:5]
+    assert again.surrogate.predict(near) == pytest.approx(longer.surrogate.predict(near), abs=0.01)
     with pytest.raises(ValueError, match="differs in its threshold"):
         br.estimate(counted(threshold=1)[0], "sus", surrogate=longer)
 

@@ -1,3 +1,4 @@
+import errno
 import shutil
 import sqlite3
 from contextlib import closing
@@ -8,8 +9,8 @@ import pytest
 from stand_ins import INPUTS, Plane, counted
 
 import bayesrel as br
+from bayesrel.store.contents import read_runs, read_status
 from bayesrel.store.database import StoreError
-from bayesrel.store.store import read_evaluations, read_status
 
 
 @pytest.fixture
@@ -33,7 +34,7 @@ def refused(store, words, problem=None):
     assert not calls
 
 
-def test_each_evaluation_is_on_file_before_the_next_begins(tmp_path):
+def test_each_run_is_on_file_before_the_next_begins(tmp_path):
     store, seen = tmp_path / "runs.db", []
 
     def g(strength, load):
@@ -43,40 +44,32 @@ def test_each_evaluation_is_on_file_before_the_next_begins(tmp_path):
 
     result = br.estimate(br.Problem(g, INPUTS, threshold=2), "mc", budget=6, seed=1, store=store)
     assert seen == [(count, True) for count in range(6)]
-    first, infinite, crashed, *_ = read_evaluations(store)
+    first, infinite, crashed, *_ = read_runs(store)
     assert first.values == {"g": first.inputs["strength"] - first.inputs["load"]}
     assert first.duration > 0
     assert (infinite.status, infinite.values) == ("ok", {"g": np.inf})
     assert (crashed.status, crashed.message) == ("nan", "g returned NaN")
     status = read_status(store)
     assert not status.writing
-    assert status.runs[0]["finished"]
-    assert status.runs[0]["latest"]["probability"] == result.probability
+    assert status.studies[0]["finished"]
+    assert status.studies[0]["latest"]["probability"] == result.probability
 
 
-@pytest.mark.parametrize(
-    ("change", "options", "words"),
-    [
-        ({"load": br.normal(mean=6, sd=1)}, {}, "mean of 'load' was 5.0 and is now 6.0"),
-        ({"load": br.gumbel(mean=5, sd=1)}, {}, "'load' was normal and is now gumbel"),
-        ({"load": 5}, {}, "inputs were 'strength', 'load' and are now 'strength'"),
-        ({}, {"correlation": {("strength", "load"): 0.3}}, "correlation .* is now 0.3"),
-        ({}, {"system": "series"}, "a single margin"),
-    ],
-)
-def test_other_inputs_are_refused_with_the_difference(store, change, options, words):
-    refused(store, words, counted(INPUTS | change, **options)[0])
+def test_the_store_of_another_solver_is_refused_with_the_difference(store):
+    other = br.Problem(lambda strength: strength, {"strength": INPUTS["strength"]})
+    refused(store, "inputs were 'strength', 'load' and are now 'strength'", other)
+    refused(store, "a single margin", counted(system="series")[0])
 
 
 def test_a_newer_format_is_refused(store):
-    execute(store, "PRAGMA user_version = 2")
+    execute(store, "PRAGMA user_version = 3")
     refused(store, "newer release")
 
 
 @pytest.mark.parametrize("damage", ["cut", "page", "bit", "text", "byte"])
 def test_a_damaged_store_is_refused(store, damage):
     data = store.read_bytes()
-    value = np.float64(read_evaluations(store)[50].values["g"]).tobytes()
+    value = np.float64(read_runs(store)[50].values["g"]).tobytes()
     store.write_bytes(
         {
             "cut": data[: len(data) // 2],
@@ -99,7 +92,7 @@ def test_a_second_writer_is_refused_and_the_first_goes_on(tmp_path):
 
     def g(strength, load):
         if not errors:
-            with pytest.raises(StoreError, match="another run is writing") as caught:
+            with pytest.raises(StoreError, match="another study is writing") as caught:
                 br.estimate(counted()[0], "mc", store=store)
             errors.append(caught.value)
         return strength - load
@@ -109,7 +102,7 @@ def test_a_second_writer_is_refused_and_the_first_goes_on(tmp_path):
     assert read_status(store).counts == {"ok": 20}
 
 
-def test_a_full_disk_stops_the_run_and_loses_nothing(store, monkeypatch):
+def test_a_full_disk_stops_the_study_and_loses_nothing(store, monkeypatch):
     connect = sqlite3.connect
 
     def cramped(*args, **options):
@@ -123,10 +116,19 @@ def test_a_full_disk_stops_the_run_and_loses_nothing(store, monkeypatch):
         with pytest.raises(StoreError, match="disk is full") as caught:
             br.estimate(problem, "mc", budget=500, store=store)
     assert repr(calls[-1][0]) in caught.value.__notes__[0]
-    assert len(read_evaluations(store)) == 200 + len(calls) - 1
+    assert len(read_runs(store)) == 200 + len(calls) - 1
     result = br.estimate(problem, "mc", budget=500, store=store)
     assert len(calls) == 301
     assert result.interval == br.estimate(problem, "mc", budget=500, seed=1).interval
+
+
+@pytest.mark.parametrize("number", [errno.ENOSYS, errno.ENOLCK])
+def test_a_disk_without_locks_is_named_with_the_mend(store, monkeypatch, number):
+    def flock(*_):
+        raise OSError(number, "Function not implemented")
+
+    monkeypatch.setattr(pytest.importorskip("fcntl"), "flock", flock)
+    refused(store, "no file locks.*Lustre.*another disk")
 
 
 def test_reading_makes_no_file(tmp_path):
@@ -138,7 +140,7 @@ def test_reading_makes_no_file(tmp_path):
 def test_a_store_of_format_1_opens(tmp_path):
     """The file was written by the first release. Never write it again."""
     store = shutil.copy(Path(__file__).parents[1] / "store/release_1/format-1.db", tmp_path)
-    rows = read_evaluations(store)
+    rows = read_runs(store)
     assert read_status(store).counts == {"ok": 11, "crash": 1, "pending": 1}
     assert (rows[0].inputs, rows[0].values) == ({"strength": 9, "load": 6}, {"a": 3, "b": 14})
     assert rows[0].outputs == {"stress": 6}

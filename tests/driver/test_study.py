@@ -3,7 +3,7 @@ import pytest
 from stand_ins import EXACT, INPUTS, Plane, counted
 
 import bayesrel as br
-from bayesrel.store.store import read_evaluations, read_status
+from bayesrel.store.contents import read_runs, read_status
 
 ELSEWHERE = br.Problem(lambda strength, load: 1 / 0, INPUTS)
 
@@ -60,11 +60,12 @@ def test_a_bad_tell_changes_nothing(store, ids, values, error, words):
     assert store.read_bytes() == before
 
 
-def test_a_failed_run_can_be_told_again_with_a_value(store):
+@pytest.mark.filterwarnings("ignore:Resumed")
+def test_a_crashed_run_can_be_told_again_with_a_value(store):
     study = br.Study(ELSEWHERE, Plane(), budget=8, seed=1, store=store)
     ids, first = study.ask()
     study.tell(ids, [None, *first[1:] @ [1, -1]], messages=["queue lost it", "", "", ""])
-    assert read_evaluations(store)[0].message == "queue lost it"
+    assert read_runs(store)[0].message == "queue lost it"
     later = study.ask()
     study.tell([ids[0], *later.ids], np.vstack([first[0], later.points]) @ [1, -1])
     while request := study.ask():
@@ -73,6 +74,47 @@ def test_a_failed_run_can_be_told_again_with_a_value(store):
     assert read_status(store).counts == {"ok": 8}
 
 
+@pytest.mark.parametrize("method", [Plane(), "sus"])
+def test_each_ask_can_be_capped(store, method):
+    study = br.Study(ELSEWHERE, method, seed=1, store=store)
+    ids, points = study.ask(limit=3)
+    assert ids == study.ask(limit=3).ids == [1, 2, 3]
+    study.tell(ids[:1], points[:1] @ [1, -1])
+    assert study.ask(limit=3).ids == [2, 3, 4]
+
+
+def test_a_value_can_be_told_while_ask_is_thinking(store, monkeypatch):
+    monkeypatch.setattr("bayesrel.driver.study._PATIENCE_SECONDS", 0)
+    ids, points = br.Study(ELSEWHERE, "mc", budget=4, seed=1, store=store).ask()
+    think = br.MonteCarlo.run
+
+    def interrupted(self, task):
+        br.Study(ELSEWHERE, "mc", budget=4, store=store).tell(ids[:1], points[:1] @ [1, -1])
+        return think(self, task)
+
+    monkeypatch.setattr(br.MonteCarlo, "run", interrupted)
+    assert br.Study(ELSEWHERE, "mc", budget=4, store=store).ask().ids == ids[1:]
+
+
+def test_estimate_makes_the_points_that_were_given_out_within_the_budget(store):
+    br.Study(ELSEWHERE, Plane(), seed=1, store=store).ask()
+    problem, calls = counted()
+    result = br.estimate(problem, Plane(), seed=2, store=store)
+    assert len(calls) == result.evaluations == 20
+    assert read_status(store).counts == {"ok": 20}
+
+
+def test_a_run_is_told_under_the_constant_that_it_was_asked_for(store):
+    def study(span):
+        return br.Study(br.Problem(lambda **x: 0, INPUTS | {"span": span}), Plane(), store=store)
+
+    ids, points = study(10).ask()
+    study(8).tell(ids, points @ [1, -1])
+    assert len(study(8).ask().ids) == 4
+    assert study(10).result().evaluations == 4
+
+
+@pytest.mark.filterwarnings("ignore:Resumed")
 def test_points_that_were_given_out_stand_though_the_replay_diverges(store, monkeypatch):
     study = br.Study(ELSEWHERE, Plane(), seed=1, store=store)
     for _ in range(5):
@@ -110,7 +152,7 @@ def test_a_study_with_no_values_has_no_result(store):
         br.Study(br.Problem(lambda x: 0, 2), Plane(), store=store)
 
 
-def test_added_evaluations_are_free_starting_data(store):
+def test_added_runs_are_free_starting_data(store):
     problem, calls = counted()
     study = br.Study(problem, Plane(), store=store)
     assert study.add([[9, 6], [11, 4]], [3, 7]) == 2
@@ -140,4 +182,4 @@ def test_a_bad_point_adds_nothing(store, point, words):
     study.add([[9, 6], [9, 8]], [3, 1])
     with pytest.raises(ValueError, match=words):
         study.add([[10, 5], point], [5, 4])
-    assert len(read_evaluations(store)) == 2
+    assert len(read_runs(store)) == 2

@@ -25,6 +25,10 @@ def margins(strength, load):
     return {"yielding": strength - load, "slip": 235 - load}
 
 
+def long_series(strength, load):
+    return [strength - load * (2 + member / 20) for member in range(20)]
+
+
 def single():
     return br.Problem(margin, INPUTS)
 
@@ -77,6 +81,9 @@ def main():
     for name, (problem, options) in STUDIES.items():
         result = br.estimate(problem(), seed=1, store=HERE / f"{name}.db", **options)
         expected[name] = result.to_dict()
+    problem, method = br.Problem(long_series, INPUTS, system="series"), br.MonteCarlo(samples=30)
+    result = br.estimate(problem, method, seed=1, store=HERE / "long_series.db")
+    expected["long_series"] = result.to_dict()
     expected["half_finished"] = killed(HERE / "half_finished.db", 14)
     expected["pending"] = interrupted(HERE / "pending.db", 1, batch_size=4)
     for name in ("formula", "solver"):
