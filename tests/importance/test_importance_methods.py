@@ -71,7 +71,7 @@ def test_nis_warns_when_the_niches_reach_the_limit():
 
 def test_nis_does_not_blame_max_niches_for_descents_that_end_above_zero():
     def pitted(u):
-        return np.where(u[:, 0] > 2, 2 - u[:, 0], 1.0 + (np.sin(1000 * u[:, 1]) > -0.6))
+        return np.where(u[:, 0] > 3, flat(u), 2 + np.sin(1e6 * u[:, 0] * u[:, 1]))
 
     result = br.estimate(standard(pitted), br.NIS(max_niches=2), seed=0)
     assert result._estimate.details["niches"] == 1
