@@ -13,6 +13,7 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
+from numpy.polynomial.polynomial import polyval
 from scipy import integrate, optimize
 
 from bayesrel.core.arrays import Floats
@@ -180,18 +181,17 @@ def _fall(terms: Floats, log_x: Floats) -> Equation:
     """How far the logarithm of Σ terms[i] xⁱ falls when log x falls by a step."""
     if len(terms) == 1:
         return lambda step, rows: (np.zeros(len(step)), np.zeros(len(step)))
-    powers = np.arange(len(terms))
-    log_shares = np.log(terms) + log_x[:, None] * powers
-    log_shares -= np.logaddexp.reduce(log_shares, axis=1, keepdims=True)
+    powers = np.arange(len(terms))[:, None]
+    log_terms = np.log(terms)[:, None] + powers * log_x
+    shares = np.exp(log_terms - log_terms.max(axis=0))
+    later = np.cumsum(shares[::-1], axis=0)[::-1]
+    # As polynomials in y = e^-step: the sum, its derivative in log y, and (1 - sum) / (1 - y).
+    series = np.stack([shares, powers * shares, np.vstack([later[1:], 0 * log_x])], 1) / later[0]
 
     def fall_and_slope(step: Floats, rows: Any) -> tuple[Floats, Floats]:
-        shares, drops = log_shares[rows], -step[:, None] * powers
-        lost = (np.exp(shares) * np.expm1(drops)).sum(axis=1)
-        largest = (shares + drops).max(axis=1)
-        left = np.exp(shares + drops - largest[:, None])
-        total = left.sum(axis=1)
-        fall = np.where(lost > -0.5, -np.log1p(lost), -largest - np.log(total))
-        return fall, (left * powers).sum(axis=1) / total
+        left, slope, lost = polyval(np.exp(-step), series[:, :, rows], tensor=False)
+        left, lost = np.maximum(left, 1e-300), lost * np.expm1(-step)
+        return np.where(lost > -0.5, -np.log1p(lost), -np.log(left)), slope / left
 
     return fall_and_slope
 

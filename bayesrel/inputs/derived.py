@@ -80,13 +80,14 @@ class Derived(ABC):
 
     @cached_property
     def _moments(self) -> tuple[float, float]:
-        """Infinite if the sum is still growing at its last node."""
+        """Infinite if tails beyond 1e-15 still add to the sum."""
         weights = np.exp(log_normal_density(_NODES))
         with np.errstate(all="ignore"):
             x = self._value(_NODES) - self.median()
             terms = [weights / weights.sum() * x**power for power in (1, 2)]
+            far = np.abs(_NODES) > 8
             first, second = (
-                t.sum() if np.abs(t[[0, -1]]).max() < 1e-6 * np.abs(t).sum() < np.inf else math.inf
+                t.sum() if np.abs(t[far]).sum() < 1e-3 * np.abs(t).sum() < np.inf else math.inf
                 for t in terms
             )
         sd = math.sqrt(second - first**2) if math.isfinite(second) else math.inf

@@ -1,7 +1,7 @@
 """The inputs of a problem together, and the map between them and standard normal space."""
 
 from collections import defaultdict
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Container, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -192,7 +192,8 @@ class Inputs:
             column[column == low], column[column == high] = inside
         return x
 
-    def _values(self, z: Floats, exact: bool) -> Floats:
+    def _values(self, z: Floats, exact: bool, only: Container[int] | None = None) -> Floats:
+        """x at scores z. Conditional inputs outside `only` are left unset."""
         if self._all_standard:
             return z.copy()
         x = np.empty(z.shape)
@@ -209,7 +210,8 @@ class Inputs:
             quick = marginal.slow and not exact
             x[:, column] = (marginal.interpolated if quick else marginal.to_physical)(z[:, column])
         for column, (conditional, parents) in self.conditionals.items():
-            x[:, column] = conditional.to_physical(z[:, column], x[:, parents], exact)
+            if only is None or column in only:
+                x[:, column] = conditional.to_physical(z[:, column], x[:, parents], exact)
         return x
 
     def _scores(self, x: Floats) -> Floats:
@@ -238,7 +240,8 @@ class Inputs:
         u = np.zeros((len(points), len(self.names)))
         u[:, drivers] = points
         column = self.names.index(name)
-        self.marginals[column] = conditional.marginal(self.to_physical(u)[:, parents], weights)
+        x = self._values(self.dependence.linked(u), exact=False, only=ancestors)
+        self.marginals[column] = conditional.marginal(x[:, parents], weights)
         self.conditionals[column] = conditional, parents
 
 

@@ -44,7 +44,8 @@ class Maximum(Derived):
         self._note = "" if np.ndim(periods) else f"over {periods:g} periods"
 
     def support(self) -> tuple[Any, Any]:
-        return self._single.support
+        low, high = self._single.support
+        return low + 0 * self._periods, high + 0 * self._periods  # one for each row
 
     def _doubts(self) -> list[tuple[str, str]]:
         return self._single.law._doubts() if isinstance(self._single.law, Derived) else []

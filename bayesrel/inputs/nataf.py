@@ -76,7 +76,10 @@ def normal_factor(pearson: Floats, marginals: Sequence[Marginal], names: Sequenc
 
 def _hermite_coefficients(name: str, marginal: Marginal) -> Floats:
     if not np.isfinite(marginal.moments[1]):
-        raise ValueError(f"input {name!r} has no finite variance, so it has no Pearson correlation")
+        raise ValueError(
+            f"input {name!r} has no finite variance, so it has no Pearson correlation; give a "
+            "rank correlation in a copula"
+        )
     nodes, weights = roots_hermitenorm(_NODES)
     weights /= weights.sum()
     x = marginal.to_physical(nodes)

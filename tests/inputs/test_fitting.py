@@ -78,6 +78,11 @@ def test_the_map_rises_round_trips_and_stays_finite(family, data):
     np.testing.assert_allclose(problem.to_standard(problem.to_physical(u)), u, atol=1e-6)
 
 
+def test_moments_that_only_the_far_tail_decides_are_not_stated():
+    assert single(br.fit(TESTS[:8], "lognormal")).describe()["inputs"][0]["mean"] is None
+    assert br.fit(np.tile(TESTS, 9), "lognormal").mean() == pytest.approx(TESTS.mean(), rel=1e-4)
+
+
 def test_families_are_ranked_by_their_greatest_likelihood():
     likelihoods = {
         name: np.exp(law.logpdf(TESTS, *law.fit(TESTS, **fixed)).sum())
