@@ -1,18 +1,22 @@
-"""The `check` command: what the solver will see, and whether it runs."""
+"""The `check` command: what the solver will see, whether it runs, and what is read of it."""
 
-import textwrap
 from typing import Any
 
 import numpy as np
 
+from bayesrel.core.codes import code_of
 from bayesrel.driver.settings import checked
+from bayesrel.inputs.description import copula_text
+from bayesrel.results.fits import fits_text
 from bayesrel.results.inputs import grouped
+from bayesrel.solvers.accounts import account, account_text, doubts
 from bayesrel.solvers.errors import SolverError
-from bayesrel.solvers.outcomes import call
-from bayesrel.solvers.rounding import REACH
+from bayesrel.solvers.outcomes import Outcome, call
+from bayesrel.solvers.reading import recorded
+from bayesrel.solvers.rounding import REACH, misfits
 from bayesrel.studyfile.margins import Formula, names_in
 from bayesrel.studyfile.study import StudyFile
-from bayesrel.text.formats import WIDTH, quantity, table
+from bayesrel.text.formats import quantity, table, wrapped
 
 _COLUMNS = ("mean", "sd", "lowest", "median", "highest")
 
@@ -21,17 +25,17 @@ def findings(study: StudyFile) -> dict[str, Any]:
     problem = study.problem
     if study.store and study.store.exists():
         study.study()  # refuses the store of another problem
-        study.check_formula()
-    facts, warnings = problem.describe(), []
+    facts, warnings = problem.describe(), list(problem._inputs.warnings)
     for row, marginal in zip(facts["inputs"], problem._inputs.marginals, strict=True):
         del row["q001"], row["q999"]
+        row.pop("behaviour", None)
         row["lowest"], row["highest"] = marginal.to_physical(np.array([-REACH, REACH])).tolist()
     # An input whose mean is within two sds of zero is meant to take either sign.
     turning = [
         row["name"]
         for row in grouped(facts["inputs"])
         if row["lowest"] < 0 < 2 * (row["sd"] or np.inf) < (row["mean"] or 0)
-        and row["distribution"] == "normal"
+        and row["distribution"] in ("normal", "fitted normal")
     ]
     if turning:
         warnings.append(
@@ -41,8 +45,11 @@ def findings(study: StudyFile) -> dict[str, Any]:
     if unused := _unused(study):
         warnings.append(f"No template, argument or margin uses {', '.join(unused)}.")
     settings = checked(problem, **study.run.arguments())
+    for error in misfits(problem):
+        if code_of(error) == "too-wide":
+            warnings.append(f"Some runs may not be made: {error}.")
     plan = {"method": settings.method.name, "budget": settings.budget}
-    return facts | plan | {"trial": None, "warnings": warnings}
+    return facts | plan | {"fits": fits_text(problem), "trial": None, "warnings": warnings}
 
 
 def add_trial(study: StudyFile, findings: dict[str, Any]) -> None:
@@ -51,7 +58,8 @@ def add_trial(study: StudyFile, findings: dict[str, Any]) -> None:
     if (state := problem._model.limit_state) and not state.runs_here:
         return
     study.check_programs()
-    outcome = call(problem._model, problem.to_physical(np.zeros((1, problem.dimension))))
+    with recorded() as readings:
+        outcome = call(problem._model, problem.to_physical(np.zeros((1, problem.dimension))))
     if np.isnan(outcome.values).any():
         message = f"the run at the medians gave no value: {outcome.message}"
         if outcome.error is not None and not isinstance(outcome.error, SolverError):
@@ -60,7 +68,13 @@ def add_trial(study: StudyFile, findings: dict[str, Any]) -> None:
         raise SolverError(message, outcome.status, outcome.folder)
     margins = problem._margins(outcome.values)
     fails = bool(problem._system_for(outcome.names).margin(margins)[0] <= 0)
+    readers = state.deck.read if state and isinstance(state.deck.read, dict) else {}
+    names = {id(reader): name for name, reader in readers.items()}
+    named = [(names.get(id(reading.reader), "read"), reading) for reading in readings]
+    findings["warnings"] += [doubt for pair in named for doubt in doubts(*pair)]
     findings["trial"] = {
+        "readings": [account(*pair) for pair in named],
+        "fields": _fields(outcome),
         "outputs": dict(outcome.outputs),
         "margins": dict(zip(outcome.names or ("g",), outcome.values[0].tolist(), strict=True)),
         "fails": fails,
@@ -73,29 +87,51 @@ def add_trial(study: StudyFile, findings: dict[str, Any]) -> None:
         )
 
 
+def _fields(outcome: Outcome) -> dict[str, dict[str, Any]]:
+    """For each margin with a field, its size and the place that governs."""
+    if not outcome.fields or outcome.places is None:
+        return {}
+    parts = zip(outcome.names or ("g",), outcome.fields[0], outcome.places[0].tolist(), strict=True)
+    return {name: {"margins": len(f.values), "label": label} for name, f, label in parts if f}
+
+
 def inputs_text(findings: dict[str, Any]) -> str:
     rows = [["input", "distribution", *_COLUMNS]]
     for row in grouped(findings["inputs"]):
-        rows.append([row["name"], row["distribution"], *(quantity(row[k]) for k in _COLUMNS)])
+        units = findings.get("units", {}).get(row["name"])
+        name = f"{row['name']} ({units})" if units else row["name"]
+        rows.append([name, row["distribution"], *(quantity(row[k]) for k in _COLUMNS)])
     lines = [
         table(rows),
         "Lowest and highest are the extremes that the model may see, as rare as "
         f"{REACH:g} sd of a normal.",
     ]
+    for row in grouped(findings["inputs"]):
+        if row.get("note") and not row["distribution"].startswith("fitted"):
+            lines.append(wrapped(row["note"], f"{row['name']}: "))
     if constants := findings["constants"]:
         lines.append(_line("Constants", constants, 12))
     if pairs := findings["correlation"]:
         lines.append(_line("Correlation", {f"{a}.{b}": value for a, b, value in pairs[:20]}))
+    for copula in findings.get("dependence", ()):
+        lines.append(f"Copula of {', '.join(copula['inputs'])}: {copula_text(copula)}")
+    if findings["fits"]:
+        lines += ["", findings["fits"].rstrip()]
     return "\n".join(lines) + "\n"
 
 
 def trial_text(findings: dict[str, Any]) -> str:
     lines, trial = [], findings["trial"]
     if trial:
+        lines += [account_text(reading) + "\n" for reading in trial["readings"]]
         outcome = "fails" if trial["fails"] else "is safe"
         lines.append(f"One run at the medians took {trial['seconds']:.2f} s, and {outcome}.")
         lines += [_line(key.title(), trial[key]) for key in ("outputs", "margins") if trial[key]]
-    lines += [textwrap.fill(f"Warning: {warning}", WIDTH) for warning in findings["warnings"]]
+        lines += [
+            f'{name} is the worst of {field["margins"]:,} margins, at "{field["label"]}".'
+            for name, field in trial["fields"].items()
+        ]
+    lines += [wrapped(warning, "Warning: ") for warning in findings["warnings"]]
     lines.append(f"The study is valid: {findings['method']}, at most {findings['budget']:,} runs.")
     return "\n".join(lines)
 
@@ -112,4 +148,5 @@ def _unused(study: StudyFile) -> list[str]:
         used.update(model.limit_state.solver_inputs([*problem.names, *model.constants]))
     elif not isinstance(problem.g, Formula):
         return []
+    used.update(*(law.parents for law, _ in problem._inputs.conditionals.values()))
     return [name for name in problem.names if name not in used]

@@ -1,7 +1,7 @@
 """A result in words. Plain ASCII, so that any console and log file can show it."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING
 
 from scipy.special import ndtri
@@ -23,7 +23,7 @@ def summary(result: "Result") -> str:
     if result.component_shares:
         blocks.append(_components(result))
     if result.modes:
-        blocks.append(_modes(result.modes))
+        blocks.append(_modes(result.modes, result._problem._labelled))
     return "\n\n".join(blocks)
 
 
@@ -59,7 +59,7 @@ def _components(result: "Result") -> str:
     return table(rows) + _rest(len(shares) - _MOST_COMPONENTS, "component")
 
 
-def _modes(modes: Sequence["Mode"]) -> str:
+def _modes(modes: Sequence["Mode"], with_units: Callable[[str], str]) -> str:
     shown, names = modes[:_MOST_MODES], list(modes[0].design_point)
     weight = {name: sum(mode.share * mode.importance[name] for mode in shown) for name in names}
     chosen = sorted(names, key=lambda name: -weight[name])[:_MOST_INPUTS]
@@ -72,7 +72,7 @@ def _modes(modes: Sequence["Mode"]) -> str:
             f"{quantity(mode.design_point[name])} {f'({mode.importance[name]:.0%})':>6}"
             for mode in shown
         ]
-        rows.append([name, *cells])
+        rows.append([with_units(name), *cells])
     return (
         "Failure modes: the most likely failing inputs, with the importance of each\n"
         + table(rows)

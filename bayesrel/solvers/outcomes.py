@@ -86,6 +86,11 @@ def reworked(
     columns: Mapping[str, Column] | None = None,
 ) -> Outcome:
     """The outcome at x (d,) under the present margin, from the outputs of an earlier run."""
-    assert model.limit_state is not None
-    value = model.limit_state.margin_from({**model.arguments(x), **outputs}, columns)
+    state = model.limit_state
+    assert state is not None
+    inputs = state.as_written(model.arguments(x))
+    arrays = {name: c.values for name, c in (columns or {}).items() if c.pick == "all"}
+    if breach := state.breach(inputs, {**outputs, **arrays}):
+        return Outcome.crashed(breach)
+    value = state.margin_from({**inputs, **outputs}, columns)
     return Outcome.of(model.read(value), outputs=outputs, columns=columns or {})

@@ -1,6 +1,7 @@
 """What all readers share: finding the file, picking from its values, and saying what was read."""
 
 import os
+import warnings
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from contextvars import ContextVar
@@ -15,9 +16,11 @@ from bayesrel.core.codes import Notice, code_of, coded
 from bayesrel.core.fields import MOST_MARGINS
 from bayesrel.problem.columns import Column
 from bayesrel.problem.labelled import Labels, shared
+from bayesrel.problem.returns import BadReturnError
 from bayesrel.solvers.errors import ReadError
 
 PICKS = ("first", "last", "min", "max", "absmax", "all")
+ONLY = "only"  # the pick of a reader that was given none, and must find one value
 MOST_GIGABYTES = 2
 
 # During a run: when each file that was put in its folder last changed. If it still has, it is
@@ -42,7 +45,9 @@ class Found:
     values: Floats
     labels: Callable[[Any], Labels] | None = None  # of the values at an index or a slice
     blocks: list[Block] = field(default_factory=list)
-    remarks: list[str] = field(default_factory=list)
+    step: tuple[int | None, int] = (1, 1)  # which was read, or None for all, and of how many
+    range_of_steps: tuple[float, float] | None = None  # of the values in all of them
+    lines: list[int] | None = None  # of each value
     warnings: list[Notice] = field(default_factory=list)
 
 
@@ -77,13 +82,27 @@ class Reader:
             placed = ReadError(f"in {self.file}, {error}")
             raise coded(code_of(error) or "unreadable", placed) from None
         values = found.values
-        if self.pick in ("first", "last", "all"):
-            row = {"first": 0, "last": len(values) - 1}.get(self.pick)
+        if self.pick == ONLY and len(values) > 1:
+            message = (
+                f"in {self.file}, {self.options[0]!r} has {len(values):,} values; give a row, "
+                "or a pick such as 'max'"
+            )
+            raise coded("no-pick", ReadError(message))
+        if self.pick in ("first", "last", "all", ONLY):
+            row = {"first": 0, "all": None}.get(self.pick, len(values) - 1)
         else:
             sizes = np.abs(values) if self.pick == "absmax" else values
             row = int(sizes.argmin() if self.pick == "min" else sizes.argmax())
         if (trail := _trail.get()) is not None:
             trail.append(Reading(self, found, row))
+        for notice in found.warnings if trail is None else ():
+            warnings.warn(f"In {self.file}: {notice}", stacklevel=2)
+        if self.pick == "all" and len(values) > MOST_MARGINS:
+            message = (
+                f"in {self.file}, {len(values):,} values are more than the limit of "
+                f"{MOST_MARGINS:,}; read one set or step"
+            )
+            raise coded("too-many-margins", BadReturnError(message))
         in_a_run = _supplied.get() is not None
         keeps = self.pick in ("min", "max", "absmax") and in_a_run and len(values) <= MOST_MARGINS
         if row is not None and not keeps:

@@ -1,6 +1,7 @@
 """The keys of [model] that describe a solver: its command, its files and its outputs."""
 
 import os
+import re
 import shutil
 from collections.abc import Mapping
 from contextlib import chdir
@@ -24,11 +25,20 @@ KEYS = (
 # The key that chooses a reader, and the others that go with it.
 _READERS = {
     "regex": ("file", "pick"),
-    "column": ("file", "row", "pick", "after", "delimiter"),
-    "key": ("file",),
+    "column": ("file", "row", "pick", "after", "delimiter", "step", "label"),
+    "result": ("file", "set", "row", "pick", "step"),
+    "array": ("file", "row", "pick", "step"),
+    "key": ("file", "pick"),
     "python": (),
 }
-_SCRIPTS = (".py", ".sh", ".bat", ".ps1", ".m", ".r", ".jl", ".js", ".pl", ".tcl")
+# A file beside the study that the command names is copied if it is a script. Any other may be an
+# old result, or an output that the run is to write.
+_SCRIPTS = (
+    *(".py", ".sh", ".bash", ".zsh", ".csh", ".ksh", ".bat", ".cmd", ".ps1", ".vbs"),
+    *(".m", ".r", ".jl", ".js", ".pl", ".tcl", ".rb", ".lua", ".awk", ".sed", ".php", ".scm"),
+    *(".jou", ".mac", ".wbjn", ".ses", ".pcl", ".proc", ".cfile", ".fbd", ".fbl", ".geo", ".comm"),
+    *(".edp", ".dgibi", ".sce", ".wls", ".gp", ".java", ".jar", ".f", ".for", ".f90"),
+)
 
 
 def read_command(model: Section, margin: Margin | None, require: Any) -> Command:
@@ -42,7 +52,7 @@ def read_command(model: Section, margin: Margin | None, require: Any) -> Command
     else:
         raise model.error(
             "a command needs a table for each output, such as [model.outputs.stress] with a file "
-            "and a regex, column or key",
+            "and a regex, column, result, array or key",
             "outputs",
         )
     templates, files = _paths(model, "templates"), _paths(model, "files")
@@ -102,14 +112,21 @@ def _programs(model: Section) -> list[list[str]]:
 
 def _scripts(model: Section, taken: set[str]) -> dict[str, Path]:
     """Scripts beside the study that the command names: they must be in the run's folder too."""
+    # A name may stand in an option, as in script=post.py, or in a line for a shell.
     arguments = [argument for program in _programs(model) for argument in program[1:]]
+    names = {name for text in arguments for name in (text, *re.split(r"""[\s=<>;&|"']+""", text))}
     return {
         Path(name).as_posix(): model.located(name).absolute()
-        for name in arguments
-        if name.lower().endswith(_SCRIPTS)
-        and not (os.path.isabs(name) or {"..", *taken} & {Path(name).as_posix(), *Path(name).parts})
+        for name in sorted(names)
+        if not (os.path.isabs(name) or {"..", *taken} & {Path(name).as_posix(), *Path(name).parts})
         and os.path.isfile(model.located(name))
+        and _is_script(model.located(name))
     }
+
+
+def _is_script(path: Path) -> bool:
+    with open(path, "rb") as file:
+        return path.suffix.lower() in _SCRIPTS or file.read(2) == b"#!"
 
 
 def _paths(model: Section, key: str) -> dict[str, Path]:
@@ -127,20 +144,28 @@ def _reader(output: Section) -> Any:
     output.allow(dict.fromkeys([*_READERS, *(key for keys in _READERS.values() for key in keys)]))
     kinds = [kind for kind in _READERS if kind in output]
     if len(kinds) != 1:
-        raise output.error("needs exactly one of regex, column (of a table), key (in JSON), python")
+        raise output.error(
+            "needs exactly one of regex, column (of a table), result (of CalculiX), array (in a "
+            "mesh file), key (in JSON) and python"
+        )
     kind = kinds[0]
     output.allow([kind, *_READERS[kind]], f"does not go with {kind}")
     if kind == "python":
         return load_callable(output, kind)
-    file = output.text("file") if "file" in output else LOG
+    file = output.text("file") if "file" in output or kind in ("result", "array") else LOG
     options = {key: output.get(key) for key in _READERS[kind][1:] if key in output}
     if "pick" in output:
         options["pick"] = output.text("pick").strip().lower()
+    if isinstance(step := output.scalar("step"), str | int):
+        options["step"] = folded(step) if isinstance(step, str) else step
     with output.blame():
+        if kind in ("result", "array"):
+            reader: Any = readers.calculix if kind == "result" else readers.mesh
+            return reader(file, output.text(kind), **options)
         if kind == "column":
             return readers.table(file, column=output.get(kind), **options)
         if kind == "key":
-            return readers.json(file, output.text(kind))
+            return readers.json(file, output.text(kind), **options)
         if "\b" in (pattern := output.text(kind)):
             raise output.error(f"put {shown(pattern)} in 'single quotes' to keep its \\b", kind)
         return readers.regex(file, pattern, **options)

@@ -13,7 +13,7 @@ def read_document(path: Path) -> tuple[Section, str]:
     """The top table, and the text."""
     text = read_text(path, MOST_MEGABYTES)
     study = Section(path, "", parse(text, path))
-    study.allow(["model", "inputs", "correlation", "run"])
+    study.allow(["model", "inputs", "correlation", "dependence", "run"])
     return study, text
 
 

@@ -14,13 +14,13 @@ from bayesrel.problem.problem import Problem
 from bayesrel.problem.returns import WHOLE
 from bayesrel.studyfile import command
 from bayesrel.studyfile.functions import load_callable
-from bayesrel.studyfile.inputs import read_correlation, read_inputs
+from bayesrel.studyfile.inputs import read_entries, read_problem
 from bayesrel.studyfile.margins import Computed, Elsewhere, Formula, Margin, names_in
 from bayesrel.studyfile.section import Section
 from bayesrel.text.expression import Expression, parse_expression
 from bayesrel.text.names import name_among, nearest
 
-_COMMON = ("outputs", "margin", "threshold", "fails", "system", "require")
+_COMMON = ("outputs", "margin", "threshold", "fails", "system", "require", "units")
 _PYTHON = ("python", "vectorized")
 
 
@@ -46,7 +46,7 @@ def read_model(study: Section) -> Model:
             if key in model and needed not in model:
                 raise model.error(f"applies only together with model.{needed}", key)
 
-    inputs = read_inputs(study)
+    inputs = read_entries(study)
     function = load_callable(model, "python") if "python" in model else None
     if function is not None and isinstance(inputs, dict):
         inputs = _as_spelt_by(function, inputs)
@@ -95,12 +95,7 @@ def read_model(study: Section) -> Model:
         "vectorized": vectorized,
         "system": _system(model, margin),
     }
-    with model.blame():
-        problem = Problem(g, inputs, **options)
-    if (correlation := read_correlation(study, random)) is not None:
-        with study.blame("correlation"):
-            problem = Problem(g, inputs, correlation=correlation, **options)
-    return Model(problem, outputs, margin)
+    return Model(read_problem(study, g, inputs, **options), outputs, margin)
 
 
 def _as_spelt_by(function: Any, inputs: dict[str, Any]) -> dict[str, Any]:

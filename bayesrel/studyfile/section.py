@@ -32,6 +32,12 @@ _OTHER_WORDS = {
     "variables": "inputs",
     "constants": "inputs",
     "dask": "scheduler",
+    "unit": "units",
+    "copulas": "dependence",
+    "exit_code": "exit_codes",
+    "condition": "require",
+    "conditions": "require",
+    "increment": "step",
 }
 # In TOML a key belongs to the last table above it, which is easily the wrong one.
 _HOMES = {
@@ -45,6 +51,8 @@ _HOMES = {
         "fails",
         "system",
         "timeout",
+        "require",
+        "exit_codes",
     ),
     "run": ("method", "budget", "seed", "workers", "scheduler", "store", "on_error"),
 }

@@ -1,10 +1,17 @@
 """Names as people type them."""
 
 import difflib
+import re
 import unicodedata
 from collections.abc import Iterable
 
 from bayesrel.core.checks import listed, suggestion
+
+_UNIT = re.compile(r"\s*(\[[^\]]*\]|\([^)]*\))$")
+
+
+def without_unit(heading: str) -> str:
+    return _UNIT.sub("", heading[:200])
 
 
 def folded(word: str) -> str:

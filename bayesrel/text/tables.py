@@ -14,14 +14,13 @@ import numpy as np
 from bayesrel.core.arrays import Floats
 from bayesrel.core.checks import listed
 from bayesrel.text.files import InputError, read_text
-from bayesrel.text.names import folded
+from bayesrel.text.names import folded, without_unit
 from bayesrel.text.numbers import column_values, marks_shown, readings
 
 MOST_MEGABYTES = 500
 MOST_TITLE_ROWS = 100
 _DELIMITERS = ",;\t| "
 _FORMULA = re.compile(r"'*[\s\x00-\x1f]*[=+\-@＝＋－＠]|'*[\t\r\n]")
-_UNIT = re.compile(r"\s*(\[[^\]]*\]|\([^)]*\))$")
 _TOTAL = re.compile(r"(grand |sub)?(totals?|sum|summe|mean|average|gesamt)\W*")
 
 
@@ -207,7 +206,7 @@ class _Spellings:
 
     def name_of(self, cell: str) -> str | None:
         cell = unescaped(cell)
-        for word in (cell, _UNIT.sub("", cell.lstrip("#% ")[:200])):
+        for word in (cell, without_unit(cell.lstrip("#% "))):
             if name := word if word in self.exact else self.loose.get(folded(word)):
                 return name
         return None

@@ -1,5 +1,3 @@
-import pickle
-
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
@@ -7,15 +5,6 @@ from hypothesis import strategies as st
 from bayesrel import readers
 
 NOT_NUMBERS = ["****", "NaN", "-nan(ind)", "Infinity", "1.#INF", "1.0E+999", "1.0E"]
-
-
-@pytest.fixture
-def read(tmp_path):
-    def read(reader, text, encoding="utf-8"):
-        (tmp_path / "out").write_bytes(text.encode(encoding))
-        return pickle.loads(pickle.dumps(reader))(tmp_path, {})
-
-    return read
 
 
 @pytest.mark.parametrize(
@@ -89,7 +78,7 @@ def test_a_table_among_others(read):
 @pytest.mark.parametrize(
     ("reader", "text", "words"),
     [
-        (readers.table("out", column="s"), "n s u\n1 2 3\n2 4", "does not match its header"),
+        (readers.table("out", column="s"), "n s u\n1 2 3\n2 4\n", "does not match its header"),
         (readers.table("out", column="s"), "n,s\n1,2\n2,\n", "not a number"),
         (readers.table("out", column="s"), "n\ts\n1\t1,234\n", "decimals or thousands"),
         (readers.table("out", column="s"), "s,s\n1,2\n", "two columns"),
@@ -106,9 +95,45 @@ def test_a_table_among_others(read):
         (readers.json("out", "s"), '{"s": 1', "in out"),
     ],
 )
-def test_doubtful_output_is_a_failed_run(read, reader, text, words):
+def test_doubtful_output_is_a_crash(read, reader, text, words):
     with pytest.raises(ValueError, match=words):
         read(reader, text)
+
+
+@pytest.mark.parametrize(
+    ("pattern", "text", "value"),
+    [
+        (r"stress = ([\d.E+-]+)", "stress = 2,53120E+02", 253.12),
+        (r"stress = ([\d.E+-]+)", "stress = 12,345.6", None),
+        (r"stress = ([\d.E+-]+)", "stress = 253,12 MPa", None),
+        (r"stress = ([\d.E+-]+)", "stress = 1'250.5", None),
+        (r"stress = ([\d.E+-]+)", "stress = 1.5,2.5", 1.5),
+        (r"stress = (\d+),", "stress = 12,13", 12),
+        (r"stress = (\d+)", "stress = 253.12", 253.12),
+        (r"stress = (\d\.\d\d)", "stress = 2.5312E+02", 253.12),
+        (r"stress = ([\d.E]+)", "stress = 2.5312E+02", 253.12),
+        (r"stress = ([\d.]+)", "stress = 2.5E", None),
+        (r"stress.*(\d+\.\d+)", "stress = 253.12", None),
+        (r"stress\D*([\d.]+)", "stress = -253.12", None),
+        (r"stress = -?([\d.]+)", "stress = -253.12", 253.12),
+        (r"stress = ([\d.]+)", "stress = 25.3\nstress = ******\n", None),
+        (r"stress =", "stress = 1.25E+02\nstress = 2.53", None),
+        (r"stress =", "stress = \x1b[1;31m253.12\x1b[0m", 253.12),
+    ],
+)
+def test_a_match_is_a_whole_number_or_a_crash(read, pattern, text, value):
+    if value is None:
+        with pytest.raises(ValueError, match="not a number|inside"):
+            read(readers.regex("out", pattern), text)
+    else:
+        assert read(readers.regex("out", pattern), text) == value
+
+
+def test_all_values_come_with_labels(read):
+    found = read(readers.regex("out", "s:", pick="all"), "s: 2\ns: -9\n")
+    assert (found.tolist(), found.labels.tolist()) == ([2, -9], ["match 1", "match 2"])
+    found = read(readers.json("out", "s", pick="all"), '{"s": {"web": 2, "flange": -9}}')
+    assert (found.tolist(), found.labels.tolist()) == ([2, -9], ["web", "flange"])
 
 
 def test_json_keys_lead_through_objects_and_lists(read):

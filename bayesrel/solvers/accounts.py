@@ -1,0 +1,77 @@
+"""What a reader read, set out so that a person can see a misreading before paying for a study."""
+
+from collections.abc import Iterator
+from typing import Any
+
+from bayesrel.solvers.reading import Reading
+from bayesrel.text.formats import quantity, wrapped
+
+_MOST_BLOCKS = 6
+_PICKED = {"max": "largest", "min": "least", "absmax": "largest in size"}
+
+
+def account(output: str, reading: Reading) -> dict[str, Any]:
+    """As plain data, fit for JSON."""
+    reader, found, row = reading
+    values = found.values
+    return {
+        "output": output,
+        "file": reader.file,
+        "blocks": [block._asdict() for block in found.blocks],
+        "step": found.step[0] or "all",
+        "steps": found.step[1],
+        "rows": len(values),
+        "range": [float(values.min()), float(values.max())],
+        "pick": reader.pick,
+        "value": None if row is None else float(values[row]),
+        "label": reading.label,
+        "line": found.lines[row] if found.lines and row is not None else None,
+    }
+
+
+def doubts(output: str, reading: Reading) -> Iterator[str]:
+    reader, found, _ = reading
+    yield from (f"{output}: {notice}" for notice in found.warnings)
+    if found.range_of_steps and reader.pick in _PICKED:
+        own, whole = (
+            {"min": low, "max": high, "absmax": max(-low, high)}[reader.pick]
+            for low, high in ((found.values.min(), found.values.max()), found.range_of_steps)
+        )
+        if own != whole:
+            yield (
+                f"{output} is {quantity(own, 6)} in step {found.step[0]} of {found.step[1]}, which "
+                f"is the one read, but {quantity(whole, 6)} in another. If all of them count, "
+                'add step = "all".'
+            )
+
+
+def account_text(facts: dict[str, Any]) -> str:
+    blocks, steps = facts["blocks"], facts["steps"]
+    step = (
+        f"all {steps:,} steps" if facts["step"] == "all" else f"step {facts['step']} of {steps:,}"
+    )
+    head = f"{_count(facts['rows'], 'row')} in {_count(len(blocks), 'block')} of {facts['file']}"
+    lines = [f"{facts['output']}: {head}" + f", {step}" * (steps > 1)]
+    shown = (
+        blocks if len(blocks) <= _MOST_BLOCKS else [*blocks[: _MOST_BLOCKS - 2], None, blocks[-1]]
+    )
+    for block in shown:
+        if block is None:
+            lines.append(f"  and {len(blocks) - _MOST_BLOCKS + 1:,} more, up to")
+            continue
+        first, last = block["first"], block["last"]
+        place = f"line {first}, " if first == last else f"lines {first} to {last}, "
+        lead = f"  {place * bool(first)}{_count(block['rows'], 'row')}: "
+        lines.append(wrapped(" ".join(block["title"].split()) or "no title", lead))
+    low, high = (quantity(value, 6) for value in facts["range"])
+    span = f"; they range from {low} to {high}" * (facts["rows"] > 1)
+    if facts["value"] is None:
+        return "\n".join([*lines, f"  all are kept{span}"])
+    which = _PICKED.get(facts["pick"], facts["pick"]) if facts["rows"] > 1 else "value"
+    where = f", on line {facts['line']}" if facts["line"] else ""
+    where = where or (f', in the row "{facts["label"]}"' if facts["label"] else "")
+    return "\n".join([*lines, f"  the {which} is {quantity(facts['value'], 6)}{where}{span}"])
+
+
+def _count(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'s' * (count != 1)}"
