@@ -28,8 +28,8 @@ def combine(probability: float, *intervals: Interval) -> Interval:
     """One interval from those that independent errors of an estimate give, each by itself.
 
     The logarithms of the factors by which they reach below it add in quadrature, and so do
-    those above: the method of variance estimates recovery (Zou and Donner, 2008). So a skewed
-    error stays skewed, and the result starts at zero only if one of the intervals does.
+    those above: the method of variance estimates recovery (MOVER). So a skewed error
+    stays skewed, and the result starts at zero only if one of the intervals does.
     """
     if probability <= 0:
         return 0.0, min(max(high for _, high in intervals), 1.0)

@@ -20,7 +20,7 @@ def cluster_sums(points: Floats, weights: Floats, labels: Ints) -> tuple[Floats,
 
 
 def spherical_kmeans(points: Floats, weights: Floats, axes: Floats, rounds: int) -> Ints:
-    """Labels (n,) after so many rounds from unit axes (k, d) (Dhillon and Modha, 2001)."""
+    """Labels (n,) after so many rounds from unit axes (k, d)."""
     labels = np.argmax(points @ axes.T, axis=1)
     for _ in range(rounds):
         labels = np.argmax(points @ unit(cluster_sums(points, weights, labels)[0]).T, axis=1)

@@ -74,7 +74,7 @@ def log_variance(errors: Floats, parents: Ints) -> tuple[Floats, Floats]:
     where Σ' leaves out the first generation. L = 0 is the formula of Au and Beck (2001), and the
     longest lag that of Chan and Lai (2013). A short lag misses correlation and a long one has
     too few lineages left to show it (Olsson and Douc, 2019). Both err low, so the largest is
-    taken, as by Mastrototaro and Olsson (2025).
+    taken.
     """
     variance = np.einsum("cm,cm->m", errors, errors)
     descended = np.flatnonzero(parents >= 0)

@@ -1,7 +1,7 @@
 """One step of sequential Monte Carlo: reweight, resample and move.
 
 Subset simulation, sequential importance sampling and Bayesian subset simulation are all this
-step, with different targets (Del Moral, Doucet and Jasra, 2006).
+step, with different targets (Cérou, Del Moral, Furon and Guyader, 2012).
 """
 
 import numpy as np
@@ -34,7 +34,8 @@ def smc_step(
     resampling by an indicator is mere selection.
 
     The new particles are all the states after the seeds, as in waste-free SMC (Dau and Chopin,
-    2022), or with `keep=False` the end of each chain. The genealogy records their descent.
+    arXiv:2011.02328), or with `keep=False` the end of each chain. The genealogy records their
+    descent.
     """
     seeds = particles
     if weights is not None:

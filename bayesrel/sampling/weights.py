@@ -1,6 +1,6 @@
 """Importance weights, and resampling: an unweighted sample from a weighted one.
 
-Weights (n,) may have any scale. The schemes are compared by Douc, Cappé and Moulines (2005).
+Weights (n,) may have any scale. The schemes are compared by Douc and Cappé (2005).
 """
 
 import math
@@ -22,7 +22,7 @@ def log_mean(log_weights: Floats) -> float:
 
 
 def effective_size(weights: Floats) -> float:
-    """(Σw)² / Σw², the number of equal weights with the same variance (Kong, 1992)."""
+    """(Σw)² / Σw², the number of equal weights with the same variance."""
     largest = weights.max(initial=0.0)
     if largest == 0:
         return 0.0

@@ -61,6 +61,7 @@ class FailureChains:
         polar, ones = Polar.of(self.points), np.ones(len(self.points))
         mixture = fit_mixture(polar, ones, _pool_niches(self.points, self.niches))
         mixture, parts = correct_proportions(mixture, polar, ones)
+        # Equation 48 of the paper, but tempered.
         self.shares = tempered(np.bincount(self.niches, parts).astype(float))
         return mixture
 

@@ -54,7 +54,7 @@ class Mixture:
 
         A mode that bends round the origin has wings where the fitted density is far too
         thin, and an estimate that seldom meets them is low in most studies. This is a
-        defensive mixture (Hesterberg, 1995).
+        defensive mixture.
         """
         looser = max(0.3, 1 - 2 / np.sqrt(self.axes.shape[1]))
         return Mixture(

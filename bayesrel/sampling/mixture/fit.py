@@ -115,7 +115,7 @@ def tempered(masses: Floats) -> Floats:
 def _maximise(points: Polar, masses: Floats) -> Mixture:
     """Each component's parameters from the moments of its masses (k, n).
 
-    The concentration is the approximation of Banerjee, Dhillon, Ghosh and Sra (2005).
+    These are equations 36 to 42 of Niching Importance Sampling (Kinnear and DiazDelaO).
     """
     dimension = points.directions.shape[1]
     masses = masses[masses.sum(axis=1) > NO_WEIGHT]
