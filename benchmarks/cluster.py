@@ -24,7 +24,7 @@ from typing import Any
 import numpy as np
 
 import bayesrel as br
-from bayesrel.store.store import read_status
+from bayesrel.store.contents import read_status
 from benchmarks.harness import FIRST_SEED, fresh_seeds, measure, print_table
 
 WORKERS = 8

@@ -66,7 +66,7 @@ class Progress:
         return Line(
             desc=method,
             total=self._budget,
-            bar_format="{desc}: {n:,} of at most {total:,} evaluations in {elapsed}{postfix}",
+            bar_format="{desc}: {n:,} of at most {total:,} runs in {elapsed}{postfix}",
             file=sys.stderr,
             leave=leave,
             miniters=0,

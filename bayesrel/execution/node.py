@@ -21,8 +21,10 @@ from bayesrel.solvers.outcomes import Outcome
 BLAS_THREADS = ("MKL_NUM_THREADS", "OPENBLAS_NUM_THREADS")
 # Where Slurm, PBS, LSF and Grid Engine state a job's cores.
 _BOOKED = ("SLURM_CPUS_PER_TASK", "NCPUS", "LSB_DJOB_NUMPROC", "NSLOTS")
-# A queue ends a job's processes one by one. A crash counts if the worker outlives it by this long.
-_OUTLIVE_SECONDS = 2.0
+# A queue ends a job's processes one by one, and a solver may answer with any exit code. So a run
+# counts only if its worker outlives it: a crash by this long, and a value by a share of its time.
+_SECONDS_AFTER_CRASH = 2.0
+_SECONDS_AFTER_VALUE, _SHARE_AFTER_VALUE = 0.5, 0.01
 # A Python g that gives up sooner than this has waited for no program.
 _INSTANT_SECONDS = 0.1
 
@@ -50,8 +52,7 @@ def bayesrel_run(call: Call, number: int, x: Floats) -> Outcome:
         if not leaving():
             raise
     else:
-        if np.isnan(outcome.values).any() and _ran_a_program(outcome):
-            time.sleep(_OUTLIVE_SECONDS)
+        time.sleep(_seconds_to_outlive(outcome))
         if not leaving():
             return outcome
     raise Reschedule
@@ -61,8 +62,12 @@ def nanny_address(dask_worker: Any) -> str | None:
     return dask_worker.nanny
 
 
-def _ran_a_program(outcome: Outcome) -> bool:
-    return isinstance(outcome.error, SolverError) or (outcome.duration or 0) > _INSTANT_SECONDS
+def _seconds_to_outlive(outcome: Outcome) -> float:
+    seconds = outcome.duration or 0.0
+    ran_a_program = isinstance(outcome.error, SolverError) or seconds > _INSTANT_SECONDS
+    if ran_a_program and np.isnan(outcome.values).any():
+        return _SECONDS_AFTER_CRASH
+    return min(_SHARE_AFTER_VALUE * seconds, _SECONDS_AFTER_VALUE)
 
 
 def _starter(worker: Any) -> psutil.Process:

@@ -1,6 +1,7 @@
 """A Dask cluster of Slurm jobs, each of which makes one run at a time."""
 
 import shlex
+import signal
 import socket
 import subprocess
 import sys
@@ -98,7 +99,12 @@ class Slurm:
                     cluster.close()
 
     def _started(self, private: Path) -> Any:
+        # On import, dask-jobqueue makes Ctrl-C end the program silently, with exit code 0.
+        on_interrupt = signal.getsignal(signal.SIGINT)
         from dask_jobqueue.slurm import SLURMCluster, SLURMJob
+
+        if signal.getsignal(signal.SIGINT) is not on_interrupt:
+            signal.signal(signal.SIGINT, on_interrupt)
         from distributed import Security
         from distributed.utils import ensure_ip, get_ip_interface
 

@@ -131,8 +131,8 @@ def serve() -> None:
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
     os.dup2(2, 1)
     inbox: queue.SimpleQueue[Any] = queue.SimpleQueue()
-    busy = threading.Event()
-    threading.Thread(target=_listen, args=(requests, inbox, busy), daemon=True).start()
+    busy, dismissed = threading.Event(), threading.Event()
+    threading.Thread(target=_listen, args=(requests, inbox, busy, dismissed), daemon=True).start()
     model: Any = None
     while (message := inbox.get()) is not None:
         reply: Any = None
@@ -146,17 +146,25 @@ def serve() -> None:
             reply = portable(error)
         sys.stdout.flush()
         busy.clear()
-        with suppress(OSError):
-            _send(reply, replies)
+        # A solver that was told to end may exit with code 0, and leave half of its output.
+        if not dismissed.is_set():
+            with suppress(OSError):
+                _send(reply, replies)
 
 
-def _listen(requests: IO[bytes], inbox: "queue.SimpleQueue[Any]", busy: threading.Event) -> None:
+def _listen(
+    requests: IO[bytes],
+    inbox: "queue.SimpleQueue[Any]",
+    busy: threading.Event,
+    dismissed: threading.Event,
+) -> None:
     """The pipe closes when the driver is done, is interrupted or is killed."""
     with suppress(EOFError, OSError, pickle.UnpicklingError):
         while True:
             message = pickle.load(requests)
             busy.set()
             inbox.put(message)
+    dismissed.set()
     if busy.is_set():
         end_tree(os.getpid())
         os._exit(1)

@@ -21,7 +21,7 @@ from bayesrel.core.codes import code_of
 from bayesrel.execution.dispatch import Dispatcher
 from bayesrel.problem.labelled import Labelled
 from bayesrel.solvers.errors import NotRunError, SolverError
-from bayesrel.store.store import read_status
+from bayesrel.store.contents import read_status
 
 dask = pytest.importorskip("dask")
 distributed = pytest.importorskip("distributed")

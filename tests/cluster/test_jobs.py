@@ -1,7 +1,9 @@
 """[run.slurm], and what is made of Slurm's answers. Scripts stand in for its programs."""
 
 import datetime
+import signal
 import sys
+from importlib.util import find_spec
 from pathlib import Path
 from types import SimpleNamespace
 
@@ -74,7 +76,9 @@ def test_text_stays_text_in_a_job_and_the_worker_keeps_to_one_address(
     program, tmp_path, eventually
 ):
     """sbatch runs the script at once, with a Python that shows what the worker would get."""
-    pytest.importorskip("dask_jobqueue")
+    if find_spec("dask_jobqueue") is None:
+        pytest.skip("needs dask-jobqueue")
+    on_interrupt = signal.getsignal(signal.SIGINT)
     odd = "a b'$(touch run);%j"
     (folder := tmp_path / odd).mkdir()
     seen = tmp_path / "seen"
@@ -99,6 +103,7 @@ def test_text_stays_text_in_a_job_and_the_worker_keeps_to_one_address(
         assert cluster.scheduler_address.startswith("tls://127.0.0.1:")
     assert f"--partition={odd}" in words and words[-1] == "ok 4 4"
     assert words[words.index("--host") + 1] == "127.0.0.1"
+    assert signal.getsignal(signal.SIGINT) is on_interrupt
     assert not key.exists() and not (tmp_path / "run").exists()
 
 

@@ -1,6 +1,7 @@
 """Against a real Slurm: `make test-slurm`. Slurm counts walltime in minutes, so this is slow."""
 
 import os
+import signal
 import subprocess
 import sys
 from contextlib import suppress
@@ -12,7 +13,7 @@ import pytest
 import bayesrel as br
 from bayesrel.core.codes import code_of
 from bayesrel.solvers.errors import NotRunError
-from bayesrel.store.store import read_status
+from bayesrel.store.contents import read_status
 
 pytestmark = pytest.mark.skipif(
     "BAYESREL_TEST_SLURM" not in os.environ, reason="needs the Slurm of 'make test-slurm'"
@@ -49,6 +50,8 @@ def start(tmp_path, monkeypatch, eventually):
     """`bayesrel run` on a study whose solver is this script, run in the test's folder."""
     monkeypatch.setenv("PYTHONPATH", os.path.dirname(br.__path__[0]))
     started = []
+    # A child inherits SIGINT as ignored when the tests run in the background.
+    on_interrupt = signal.signal(signal.SIGINT, signal.default_int_handler)
 
     def run(script="", booking="", budget=1, jobs=1):
         keys = {"script": script, "booking": booking, "budget": budget, "jobs": jobs}
@@ -59,6 +62,7 @@ def start(tmp_path, monkeypatch, eventually):
         return started[-1]
 
     yield run
+    signal.signal(signal.SIGINT, on_interrupt)
     for process in started:
         process.kill()
         process.wait()
@@ -99,10 +103,12 @@ def _bound_by(process):
     return []
 
 
-def test_no_job_outlives_a_study_that_is_killed(start, tmp_path, eventually):
+@pytest.mark.parametrize(("ending", "code"), [("SIGINT", 130), ("SIGKILL", -9)])
+def test_no_job_outlives_the_study(start, tmp_path, eventually, ending, code):
     study = start("echo $$ > pid; exec sleep 600")
     solver = int(eventually(lambda: text(tmp_path / "pid")))
-    study.kill()
+    study.send_signal(getattr(signal, ending))
+    assert study.wait(60) == code
     eventually(lambda: not jobs() and not psutil.pid_exists(solver))
 
 

@@ -7,13 +7,15 @@ import time
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 from multiprocessing import get_context
 
+import numpy as np
 import psutil
 import pytest
 from stand_ins import EXACT, INPUTS, Plane, counted
 
 import bayesrel as br
+from bayesrel.execution.dispatch import Dispatcher
 from bayesrel.solvers.errors import SolverError
-from bayesrel.store.store import read_status
+from bayesrel.store.contents import read_status
 
 posix = pytest.mark.skipif(sys.platform == "win32", reason="needs signals and sh")
 
@@ -98,6 +100,19 @@ def test_errors_come_back_from_workers():
     lock = threading.Lock()
     with pytest.raises(TypeError, match="cannot be sent"):
         br.estimate(br.Problem(lambda x: lock.locked(), 1), "mc", workers=2)
+
+
+@posix
+def test_a_solver_that_exits_with_code_0_when_it_is_stopped_gives_no_value(tmp_path):
+    """Its child is deaf to the signal, so the worker lives on while the solver has ended."""
+    script = f"""trap 'exit 0' TERM; cd {tmp_path}
+    (trap '' TERM; cd /; touch {tmp_path}/begun; sleep 1) & wait"""
+    solver = br.Command(["sh", "-c", script], read=lambda folder, x: 1.0, keep="none", wait=False)
+    dispatcher, taken = Dispatcher(br.Problem(solver, 1)._model, 2, None), []
+    dispatcher.start(np.zeros((1, 1)), np.arange(1), lambda ids, outcome: taken.append(outcome))
+    eventually((tmp_path / "begun").exists)
+    dispatcher.close()
+    assert taken == []
 
 
 STUDY = """
