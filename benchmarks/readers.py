@@ -64,7 +64,7 @@ def plain_frd(text: str) -> list[Table]:
             head = line
         elif line.startswith(" -4"):
             time = head[12:24] + head[58:63]
-            tables.append(Table(line.split()[1], "", time, head[57] in "24", 1, rows := []))
+            tables.append(Table(line[5:13].strip(), "", time, head[57] in "24", 1, rows := []))
         elif line.startswith(" -3"):
             rows = None
         elif line.startswith(" -1") and rows is not None:

@@ -14,9 +14,9 @@ import numpy as np
 from bayesrel.core.arrays import Floats
 from bayesrel.core.checks import listed, suggestion
 from bayesrel.problem.limit_state import LimitState, limit_state_of, numbered
-from bayesrel.problem.returns import BadReturnError, Convention, Names, Returned, order_of, stacked
+from bayesrel.problem.returns import BadReturnError, Convention, Names, Returned, stacked
 
-__all__ = ["BadReturnError", "Model", "Names", "check_signature", "in_order"]
+__all__ = ["BadReturnError", "Model", "Names", "check_signature"]
 
 # A vectorised g may return a field, so it gets few points until the field's size is known, and
 # then as many as give this many entries.
@@ -68,9 +68,6 @@ class Model:
         if type(returned) in (float, np.float64) and n is None and not self.system:
             return Returned(np.array([[returned]]))
         return self._convention.read(returned, n)
-
-    def outputs(self, returned: Any, n: int | None = None) -> tuple[Floats, Names]:
-        return self.read(returned, n)[:2]
 
     @cached_property
     def _convention(self) -> Convention:
@@ -131,8 +128,3 @@ def _has_own_parameters(wrapper: Callable[..., Any]) -> bool:
     except (TypeError, ValueError):
         return False
     return {parameter.kind.name for parameter in parameters} != {"VAR_POSITIONAL", "VAR_KEYWORD"}
-
-
-def in_order(outputs: Floats, names: Sequence[str], order: Sequence[str]) -> Floats:
-    """Outputs (n, k) with these component names, rearranged to an order seen earlier."""
-    return outputs[:, order_of(names, order)]

@@ -8,7 +8,6 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from bayesrel.core.checks import flag, is_number, number, one_of, shown, whole
-from bayesrel.problem.calls import BadReturnError
 from bayesrel.problem.columns import Extreme
 from bayesrel.problem.conditions import conditions
 from bayesrel.problem.limit_state import LimitState, Margin, numbered
@@ -117,23 +116,6 @@ class Command:
             value = {name: _plain(part) for name, part in value.items()}
         return Solved(_plain(value), {**outputs, **arrays}, folder)
 
-    # Old names, until the store and the report use the limit state.
-    _programs = property(
-        lambda self: [
-            [_Old(p.text, p.has_placeholders) for p in ps] for ps in self._solver.programs
-        ]
-    )
-    _templates = property(lambda self: self._solver.templates)
-    _files = property(lambda self: self._solver.files)
-    _read = property(lambda self: self._solver.read)
-    _margin = property(lambda self: self._solver.margin)
-    _margin_from = property(lambda self: self._solver.margin_from)
-
-
-class _Old(NamedTuple):
-    text: str
-    fields: bool
-
 
 def _plain(value: Any) -> Any:
     return float(value) if isinstance(value, Extreme) else value
@@ -149,12 +131,6 @@ def _templates(given: Any, programs: list[list[str]]) -> dict[str, tuple[Templat
         keywords = for_ccx and name.lower().endswith((".inp", ".inc"))
         templates[name] = Template(data.decode(encoding), path.name, keywords), encoding
     return templates
-
-
-def named_outputs(values: Any) -> dict[str, float]:
-    if not isinstance(values, Mapping) or not all(map(is_number, values.values())):
-        raise BadReturnError(f"the outputs must be a dict of name to number, not {shown(values)}")
-    return {str(name): float(value) for name, value in values.items()}
 
 
 def _programs(command: Any) -> list[list[str]]:

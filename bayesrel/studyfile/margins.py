@@ -11,7 +11,6 @@ import numpy as np
 from bayesrel.core.codes import coded
 from bayesrel.problem.conditions import Condition
 from bayesrel.problem.limit_state import Deck, Evaluated, LimitState
-from bayesrel.solvers.command import Command
 from bayesrel.solvers.errors import NotRunError, SolverError
 from bayesrel.text.expression import Expression, words_in
 
@@ -50,7 +49,7 @@ class Formula:
         return self.text
 
 
-class Computed(LimitState, Command):  # type: ignore[misc]
+class Computed(LimitState):
     """A margin over the dict of outputs that a Python function returns."""
 
     def __init__(
@@ -60,7 +59,6 @@ class Computed(LimitState, Command):  # type: ignore[misc]
         by_name: bool,
         conditions: tuple[Condition, ...] = (),
     ) -> None:
-        Command.__init__(self, ["python"], read=function, margin=margin)
         self.function, self.margin, self.conditions = function, margin, conditions
         self.deck = Deck(arguments=("python",), read=function, conditions=conditions)
         self._by_name, self._needed = by_name, names_in(margin)
@@ -96,13 +94,12 @@ class Computed(LimitState, Command):  # type: ignore[misc]
         return str(getattr(self.function, "__name__", self.function))
 
 
-class Elsewhere(LimitState, Command):  # type: ignore[misc]
+class Elsewhere(LimitState):
     """The model of a study whose runs are all made elsewhere, through ask and tell."""
 
     runs_here = False
 
     def __init__(self, margin: Margin | None) -> None:
-        Command.__init__(self, ["elsewhere"], read=print, margin=margin)
         self.margin, self.deck = margin, Deck(arguments=("elsewhere",))
 
     def evaluate(self, inputs: Mapping[str, float]) -> Evaluated:

@@ -88,15 +88,10 @@ def read_column(path: Path, column: str | int | None = None) -> Floats:
 
     With no `column`, the file must hold one column of numbers. It may lack a header.
     """
-    table = _any_table(path)
+    table = _any_table(path, column if isinstance(column, str) else None)
     if isinstance(column, str):
-        if not any(map(_Spellings([column], {}).name_of, table.header)):
-            table = read_table(path, [column, *filter(None, table.header)])
-        else:
-            table = replace(
-                table, columns=_positions(table.header, _Spellings([column], {}), str(path))
-            )
-        table.require([column])
+        columns = _positions(table.header, _Spellings([column], {}), str(path))
+        (table := replace(table, columns=columns)).require([column])
     names = [column] if isinstance(column, str) else list(table.columns)
     if column is None:
         names = [name for name in names if any(map(readings, table.texts(name)))]
@@ -119,40 +114,45 @@ def read_column(path: Path, column: str | int | None = None) -> Floats:
     return np.array(values)
 
 
-def _any_table(path: Path) -> Table:
-    """The table that starts at the first row with a number. Its header, if any, is above it."""
+def _any_table(path: Path, heading: str | None) -> Table:
+    """The table whose header holds the heading, or else the one that starts at the first number."""
     text = read_text(path, MOST_MEGABYTES)
-    for delimiter in ";\t|, ":
-        records = [
-            r for r in islice(_records(text, delimiter, path, strict=False), 1000) if any(r[1])
-        ]
-        body = records[len(records) // 2 :]
-        if body and all(len(cells) > 1 for _, cells in body):
-            break
-    else:
-        delimiter = ""
-    if delimiter == "," and all(readings(",".join(cells)) for _, cells in body):
-        named = any(len(cells) == 2 and not any(map(readings, cells)) for _, cells in records[:-1])
-        if not named and all(len(cells) == 2 for _, cells in body):
-            delimiter = ""  # one column, with decimal commas
-    if not delimiter:
-        delimiter = ";" if re.search(r"\d,\d{1,2}$|\d,\d{4}", text, re.M) else "\t"
-        records = [
-            r for r in islice(_records(text, delimiter, path, strict=False), 1000) if any(r[1])
-        ]
-    first = next((i for i, (_, cells) in enumerate(records) if any(map(readings, cells))), None)
-    if first is None:
+    delimiter = _delimiter(text, path)
+    records, spellings = _first_records(text, delimiter, path), _Spellings([heading or ""], {})
+    numbered = [i for i, (_, cells) in enumerate(records) if any(map(readings, cells))]
+    if not numbered:
         raise InputError(f"{path} has no column of numbers")
-    line, cells = records[first]
-    above = [
-        record for record in records[max(first - 2, 0) : first] if len(record[1]) >= len(cells)
-    ]
-    # Of two rows above the numbers, the second may hold units.
-    header = (above[0] if len(cells) > 1 else above[-1])[1] if above else []
-    header = header or [f"column {position}" for position in range(len(cells))]
+    line, cells = records[numbered[0]]
+    named = [r for r in records[: numbered[-1]] if heading and any(map(spellings.name_of, r[1]))]
+    # Above the numbers may stand a title, a row of groups and a row of units, all with gaps.
+    above = [r for r in records[: numbered[0]][-3:] if len(r[1]) >= len(cells)]
+    if candidates := named[:3] or (above if len(cells) > 1 else above[-1:]):
+        start, header = max(candidates, key=lambda record: sum(map(bool, record[1])))
+    else:
+        start, header = line - 1, [f"column {position}" for position in range(len(cells))]
     names = [name or f"column {position}" for position, name in enumerate(header)]
     columns = {n if names.count(n) == 1 else f"{n} ({i})": i for i, n in enumerate(names)}
-    return Table(path, delimiter, header, columns, *_body(text, path, delimiter, header, line - 1))
+    start = line - 1 if not named else start
+    return Table(path, delimiter, header, columns, *_body(text, path, delimiter, header, start))
+
+
+def _delimiter(text: str, path: Path) -> str:
+    """The one that splits the rows. A lone column gets the one that suits its decimal mark."""
+    for delimiter in ";\t|, ":
+        rows = [cells for _, cells in _first_records(text, delimiter, path)]
+        body = rows[len(rows) // 2 :]
+        if not body or any(len(cells) < 2 for cells in body):
+            continue
+        headed = any(len(cells) > 1 and not any(map(readings, cells)) for cells in rows)
+        decimals = all(len(cells) == 2 and readings(",".join(cells)) for cells in body)
+        if delimiter != "," or headed or not decimals:
+            return delimiter
+    return ";" if re.search(r"\d,\d{1,2}$|\d,\d{4}", text, re.M) else "\t"
+
+
+def _first_records(text: str, delimiter: str, path: Path) -> list[tuple[int, list[str]]]:
+    records = islice(_records(text, delimiter, path, strict=False), 10 * MOST_TITLE_ROWS)
+    return [(line, cells) for line, cells in records if any(cells)]
 
 
 def _body(

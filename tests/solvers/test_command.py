@@ -12,8 +12,8 @@ from hypothesis import strategies as st
 import bayesrel as br
 from bayesrel.solvers.errors import NotRunError, SolverError
 from bayesrel.solvers.templates import Template, as_written
+from bayesrel.store.contents import read_runs
 from bayesrel.store.database import StoreError
-from bayesrel.store.store import read_evaluations
 
 pytestmark = pytest.mark.skipif(not shutil.which("sh"), reason="needs sh")
 X = {"x": br.normal(mean=100, sd=10)}
@@ -50,7 +50,7 @@ def test_whole_names_match_among_twelve_inputs(command):
 def test_inputs_without_names_are_x1_x2(command, home):
     problem = br.Problem(command(deck="x = {{x2}}"), 2)
     br.estimate(problem, "mc", budget=2, store=home / "runs.db")
-    assert all(row.values["g"] == row.inputs["x2"] for row in read_evaluations(home / "runs.db"))
+    assert all(row.values["g"] == row.inputs["x2"] for row in read_runs(home / "runs.db"))
     with pytest.raises(ValueError, match="x2"):
         br.estimate(br.Problem(problem.g, 1), "mc")
 
@@ -105,7 +105,7 @@ def test_a_width_alone_gives_the_digits_that_fit(width, size, sign):
 def test_the_store_holds_values_as_written_and_overflows_are_not_run(command, home):
     problem = br.Problem(command(deck="x = {{x:8.5f}}"), {"x": br.normal(mean=97, sd=10)})
     result = br.estimate(problem, "mc", budget=20, seed=1, store=home / "runs.db")
-    for row in read_evaluations(home / "runs.db"):
+    for row in read_runs(home / "runs.db"):
         x = row.inputs["x"]
         assert x == round(x, 5)
         assert row.values["g"] == x if x < 100 else "does not fit" in row.message
@@ -118,7 +118,7 @@ def test_a_hanging_solver_and_its_children_are_ended_and_recorded(command, home)
     (sleep 600 & echo $!); setsid sleep 600 & echo $! $$; wait"""
     problem = br.Problem(command(script, timeout=2, env={"HERE": home}), X)
     result = br.estimate(problem, "mc", budget=3, store=home / "runs.db")
-    assert [row.status for row in read_evaluations(home / "runs.db")] == ["timeout", "ok", "ok"]
+    assert [row.status for row in read_runs(home / "runs.db")] == ["timeout", "ok", "ok"]
     assert "timeout of 2 s" in result.crashes[0].message
     pids = {int(pid) for pid in (home / "pids").read_text().split()}
     assert len(pids) == 3
@@ -159,7 +159,7 @@ def test_first_runs_that_all_crash_show_the_solvers_message_and_folder(command, 
         ),
     ],
 )
-def test_a_failed_run_is_never_a_number(command, script, options, words):
+def test_a_crash_is_never_a_number(command, script, options, words):
     with pytest.raises(SolverError, match=words):
         command(script, **options)(x=1.0)
 
@@ -213,7 +213,7 @@ def test_named_outputs_are_stored_and_serve_a_new_margin(command, home):
     assert run(lambda v: v["limit"] - v["stress"]).probability == 0
     assert run(lambda v: v["limit"] / 4 - v["stress"]).probability == 1
     assert len(list((home / "all runs").iterdir())) == 5
-    for row in read_evaluations(home / "runs.db"):
+    for row in read_runs(home / "runs.db"):
         assert row.outputs == {"stress": row.inputs["x"], "mass": 7}
         assert Path(row.folder).is_dir()
     with pytest.raises(StoreError, match="margin has changed.*strain"):

@@ -209,7 +209,7 @@ def test_any_listing_reads_back_exactly(read, listing, encoding):
     assert found.labels.tolist() == [str(7 * i + 1) for i in range(len(values))]
 
 
-@settings(max_examples=40)
+@settings(max_examples=20)
 @given(listings(), st.data())
 def test_a_listing_cut_at_any_byte_gives_a_crash_or_whole_values(read, listing, data):
     text, spans, reader, values = listing

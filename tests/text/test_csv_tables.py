@@ -106,6 +106,8 @@ def test_text_is_never_a_formula_and_comes_back(text):
         ("specimen,fy\nA,355.5\nB,362\nC,\nD,349.25\n", None),
         (",fy\n0,355.5\n1,362\n2,349.25\n", None),
         ("Tests\nno;fy\n;MPa\n1;355,5\n2;362\n3;349,25\n", "fy"),
+        ("Report,,\n,,\nno,date,fy\nA,May,355.5\nB,May,362\nC,May,349.25\n", "fy"),
+        ("Details,,Values\nno,date,fy\nA,May,355.5\nB,May,362\nC,May,349.25\n", None),
         ("1\t355.5\n2\t362\n3\t349.25\n", 1),
         ("1  355.5\n2  362\n3  349.25\n", -1),
     ],

@@ -17,6 +17,7 @@ from bayesrel.solvers.listing.lines import cells_of
 from bayesrel.text.numbers import number, stands_for_number
 
 _ROWS_AT_ONCE = 20_000
+_WIDEST = 14  # a longer cell is two that touch
 # Some titles lose their closing bracket, or the spaces around "for".
 _TITLE = re.compile(
     r"\s*([a-z][a-z ]*?)\s*(?:\(([^()]*?)\)?)?\s*"
@@ -116,10 +117,10 @@ def dat_blocks(lines: Iterable[str], wanted: Wanted) -> Iterator[Block]:
 
 def _add_row(block: Block, line: str, position: int) -> None:
     cells = line.split()
-    if "*" in line or max(map(len, cells)) > 14:
-        cells = cells_of(line, " ")
-    if not cells[-1][-1].isdigit() or cells[-1][0] not in "-0123456789":
-        cells = cells if stands_for_number(cells[-1]) else cells[:-1]  # the name of local axes
+    if cells[-1][0] not in "-0123456789" and not stands_for_number(cells[-1]):
+        cells.pop()  # the name of local axes
+    if "*" in line or max(map(len, cells), default=0) > _WIDEST:
+        cells = cells_of(" ".join(cells), " ")
     count = 0
     while count < len(cells) - 1 and cells[count].isdigit():
         count += 1

@@ -91,7 +91,7 @@ def _meanings(text: str) -> dict[str, str | None]:
 
 
 def _usual(name: str) -> str:
-    name = " ".join(name.casefold().split())
+    name = spelt(name)
     return _USUAL.get(name) or (name if name.endswith(("ss", "itrs")) else name.removesuffix("s"))
 
 

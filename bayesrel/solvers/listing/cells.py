@@ -5,6 +5,7 @@ import re
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
+from operator import itemgetter
 from typing import NamedTuple
 
 from bayesrel.core.codes import coded
@@ -18,7 +19,9 @@ _IDENTIFIER = re.compile(r"\d+(?:\.0*)?|[^\W\d].*")
 _NAMES_ROWS = re.compile(
     r"(?:node|elem(?:ent)?|grid|point|member)s?[\W_]*(?:id|no|nr)?\W*|[ne]?id", re.I
 )
-_MAY_TOUCH = re.compile(r"\d[-+*\"]|[*\"]|[EeDd][-+]\d+[.,]")
+# A quick look for what `TOUCHING` may find, once all digits, signs and letters look alike.
+_ALIKE = bytes.maketrans(b"123456789+,eDd", b"000000000-.EEE")
+_MAY_TOUCH = (b"0-", b"*", b'"', b"E-000.", b"E-0000.")
 
 
 class Cells(NamedTuple):
@@ -108,9 +111,11 @@ class Splitter:
 
     def _without_control(self, lines: list[str]) -> list[str]:
         """Fortran's 0 in the first column asks the printer for a blank line."""
+        if "\n0  " not in "".join(["\n", *lines]):
+            return lines
         marked = sum(line.startswith("0  ") for line in lines)
         plain = sum(line.startswith(" ") for line in lines)
-        if marked and marked + plain == len(lines) and (self.carriage or plain):
+        if marked + plain == len(lines) and (self.carriage or plain):
             return [" " + line[1:] for line in lines]
         return lines
 
@@ -156,9 +161,7 @@ class Splitter:
         ]
 
         def unique(columns: list[int]) -> bool:
-            return len(set(zip(*([row[c] for row in rows] for c in columns), strict=True))) == len(
-                rows
-            )
+            return len(set(map(itemgetter(*columns), rows))) == len(rows)
 
         spare = (
             column
@@ -242,7 +245,8 @@ def uneven(what: str, cells: int, first: int) -> ReadError:
 def _rows(lines: list[str], delimiter: str) -> list[list[str]]:
     if delimiter != " ":
         return [cells_of(line, delimiter) for line in lines]
-    if _MAY_TOUCH.search("".join(lines)):
+    shapes = "".join(lines).encode().translate(_ALIKE)
+    if any(shape in shapes for shape in _MAY_TOUCH):
         lines = [TOUCHING.sub(" ", line).replace('"', " ") for line in lines]
     return [line.split() for line in lines]
 

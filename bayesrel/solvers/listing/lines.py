@@ -2,6 +2,7 @@
 
 import csv
 import re
+from functools import lru_cache
 from typing import NamedTuple
 
 from bayesrel.text.numbers import stands_for_number
@@ -80,16 +81,19 @@ def is_data(cells: list[str]) -> bool:
     return numeric[0] or 2 * sum(numeric) > len(cells)
 
 
+@lru_cache(maxsize=256)
 def stamps_in(line: str) -> dict[str, str]:
     """The time, step or load case that the line names."""
     found = () if _CLOCK.search(line) else _STAMP.findall(line)
     return {word.lower(): value for word, value in found}
 
 
+@lru_cache(maxsize=256)
 def without_numbers(line: str) -> str:
     return " ".join(_DIGITS.sub("#", line).split())
 
 
+@lru_cache(maxsize=256)
 def set_in(line: str) -> str:
     return " ".join(match[0] for match in _SET.finditer(line))
 

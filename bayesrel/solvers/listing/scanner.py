@@ -4,6 +4,7 @@ import re
 from collections import deque
 from collections.abc import Iterable
 from dataclasses import dataclass
+from functools import lru_cache
 
 from bayesrel.core.codes import Notice
 from bayesrel.solvers.listing import lines as text
@@ -16,6 +17,7 @@ from bayesrel.text.numbers import stands_for_number
 _LINES_AT_ONCE = 20_000
 _TEXTS_KEPT = 24
 _STARTS_WITH_NUMBER = re.compile(r"\s*[-+]?\.?\d").match
+_ONLY_NUMBERS = re.compile(r"(?![01]$)[ \t]*[-+]?\d[-+\d \t.,;eEdD]*$", re.ASCII).match
 _HAS_WORD = re.compile(r"[^\W\d]{3}").search
 # A title that was still waiting for its rows has none, if one of these comes first.
 _CALCULIX_TITLE, _ALL_ZERO = " and time ", "ALL VALUES IN THIS TABLE ARE ZERO"
@@ -70,8 +72,8 @@ class Scanner:
                 tail = ""
                 self._take_title(line)
             elif not (
-                quick and len(line) > 2 and _STARTS_WITH_NUMBER(line) and not _HAS_WORD(line)
-            ) and not self._is_row(line):
+                (quick and (_ONLY_NUMBERS(line) or _is_wordless(line))) or self._is_row(line)
+            ):
                 self._take_text(line)
             else:
                 if not self._in_rows:
@@ -232,7 +234,12 @@ class Scanner:
             for row in (line, self._recent[-1] if self._recent else line)
         )
         follows = first[0].isdigit() and last[0].isdigit() and int(first[0]) == int(last[0]) + 1
-        if follows and len(first) == len(last) and not self.warnings:
+        if (
+            follows
+            and len(first) == len(last)
+            and len(self.rows.values) - self.rows.parts[-1].start > 4
+            and not self.warnings
+        ):
             between = " ".join(self._texts[0].split())[:60]
             message = f"The rows from line {number} are not read, since {between!r} ends the table."
             self.warnings.append(Notice("rows-left-out", message))
@@ -276,6 +283,11 @@ def _title_pattern(after: str) -> re.Pattern[str]:
     return re.compile(re.escape(after) + r"(?!\d)" * bool(re.search(r"[\s=]\d+$", after)))
 
 
+def _is_wordless(line: str) -> bool:
+    return bool(len(line) > 2 and _STARTS_WITH_NUMBER(line) and not _HAS_WORD(line))
+
+
+@lru_cache(maxsize=256)
 def _is_furniture(line: str) -> bool:
     return bool(text.PAGE.search(line) or text.MESSAGE.match(line) or text.OWNER.match(line))
 
