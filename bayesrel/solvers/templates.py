@@ -138,7 +138,7 @@ def _expression(text: str, names: Collection[str], where: str) -> Expression | N
     """None if the text has nothing to do with the inputs."""
     if text in names:
         return Expression((text,))
-    words = words_in(text)
+    words = re.findall(r"[^\W\d]\w*", text)  # also the load of 2load
     ours = text[0].isidentifier() or any(name_among(word, names) for word in words)
     if not ours and not any(len(word) > 2 and suggestion(word, names) for word in words):
         return None

@@ -21,7 +21,7 @@ _WIDEST = 14  # a longer cell is two that touch
 # Some titles lose their closing bracket, or the spaces around "for".
 _TITLE = re.compile(
     r"\s*([a-z][a-z ]*?)\s*(?:\(([^()]*?)\)?)?\s*"
-    r"(?:(?:for ?)?set (\S+) and|for all contact elements and|for) time\s*(\S+)\s*"
+    r"(?:(?:for ?)?set (\S+) and|for all contact elements and|for) time\s*(\S+).*\s*"
 )
 _SPACED = re.compile(r"\s*(?:[A-Z] +){6}")
 _STARTS_ROW = re.compile(r"\s*(?:[-+]?\d|\*\*|NaN|-?Inf)").match
@@ -33,6 +33,8 @@ _MODAL = {
     "EFFECTIVEMODALMASS": ("effective modal mass", _AXES),
 }
 _LABELS = {"elem": 1, "integ.pnt.": 1, "element": 1, "slave node": 1, "slave element+face": 2}
+_FRD_BLOCK = re.compile(r" -4  [A-Za-z]")
+_FRD_ROW = re.compile(r" -1[ \d]{9}\d(?:[ -]?\d[.,]\d{5}E[-+]\d\d+?)+\s*$")
 _FRD_NUMBER = re.compile(
     r"-?\d[.,]\d+(?:[ED][+-]|[+-](?=\d{3}))\d{2,3}?(?=[ -]|\d[.,]|\s*$)|\S+", re.I
 )
@@ -167,6 +169,28 @@ def frd_blocks(lines: Iterable[str], wanted: Wanted) -> Iterator[Block]:
         ended = line.strip() == "9999" or (ended and line.isspace()) or key == " -3"
     if not ended:
         raise coded("cut-off", ReadError("the file stops inside a block of results"))
+
+
+def frd_as_table(lines: Iterable[str]) -> Iterator[str]:
+    """Any lines, with those of a .frd's results written as a plain table under a heading."""
+    names: list[str] | None = None  # within a block
+    for line in lines:
+        if not line.startswith(" -"):
+            yield line
+        elif _FRD_BLOCK.match(line):
+            names = ["key", "node"]
+            yield "block" + line[3:]
+        elif names and line.startswith(" -5  "):
+            names += [line[5:13].replace(" ", "")] * (line[5:13].strip() != "ALL")
+            yield " ".join(names) + "\n"
+        elif _FRD_ROW.match(line) and line.endswith("\n"):
+            names = names or []
+            yield "  ".join([" -1", line[3:13], *_FRD_NUMBER.findall(line, 13)]) + "\n"
+        elif names is not None and line.strip() == "-3":
+            names = None
+            yield "end of block\n"
+        else:
+            yield line
 
 
 def sta_blocks(lines: Iterable[str], wanted: Wanted) -> Iterator[Block]:

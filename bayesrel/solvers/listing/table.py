@@ -6,6 +6,7 @@ from itertools import islice
 from pathlib import Path
 
 from bayesrel.core.codes import Notice, coded
+from bayesrel.solvers.calculix.blocks import frd_as_table
 from bayesrel.solvers.errors import ReadError
 from bayesrel.solvers.listing.cells import uneven
 from bayesrel.solvers.listing.lines import kind_of
@@ -31,7 +32,7 @@ def column_of(
     totals: bool = False,
 ) -> Found:
     scanner = Scanner(Query(column, row, after, delimiter, label, totals))
-    scanner.scan(_records(lines_of(path)))
+    scanner.scan(_records(frd_as_table(lines_of(path))))
     if after is not None and scanner.title is None:
         raise coded("no-title", ReadError(f"no line holds {after!r}"))
     parts = scanner.rows.parts
