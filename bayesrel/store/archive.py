@@ -78,5 +78,7 @@ def _read(tree: Any, arrays: Mapping[str, Any]) -> Any:
             parts = {name: _read(part, arrays) for name, part in content[1].items()}
             if (record := _RECORDS.get(content[0])) is None:
                 return parts
-            return record(**{f.name: parts[f.name] for f in fields(record) if f.name in parts})
+            return record(
+                **{f.name: parts[f.name] for f in fields(record) if f.init and f.name in parts}
+            )
     return None  # of a later release

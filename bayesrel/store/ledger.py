@@ -128,6 +128,9 @@ class Ledger:
         now = self.setup
         values = carrying.by_name(old, rows, (*now.names, *now.constants))
         x, constants = np.split(values, [len(now.names)], axis=1)
+        # A constant of the margin that now varies is better spread than left at its one value.
+        freed = self._margin_only & np.isin(now.names, list(old.constants))
+        x[np.ix_([row.outputs != "{}" for row in rows], freed)] = np.nan
         equal = constants == np.array(list(now.constants.values()))
         holds = equal[:, [name in now.solver_inputs for name in now.constants]].all(axis=1)
         exact = equal.all(axis=1) & ~np.isnan(x).any(axis=1)
@@ -140,7 +143,7 @@ class Ledger:
     def _admit(self, row: Row, x: bytes, exact: bool) -> None:
         stands = exact and self._same_margin(row)
         if row.status != "ok":
-            if stands or row.status in ("crash", "timeout"):  # a NaN may have been the margin's
+            if stands or row.status != "nan":  # which may have been the old margin's doing
                 self._index(row, x, exact, shared=row.crashed)
         elif stands and (self.setup.margin is None or self.identity.is_formula):
             self._index(row, x, exact, shared=False)

@@ -74,8 +74,10 @@ def test_runs_that_have_become_impossible_are_left_out(store, law, possible):
     assert len(margins) < len(read_runs(store)) == 21
 
 
-def test_a_model_factor_in_the_margin_alone_keeps_every_run(store):
-    br.estimate(with_margin("strength - stress")[0], Plane(), seed=1, store=store)
+@pytest.mark.parametrize("before", [{}, {"factor": 1}])
+def test_a_model_factor_in_the_margin_alone_keeps_every_run(store, before):
+    margin = "strength - stress" + " * factor" * len(before)
+    br.estimate(with_margin(margin, INPUTS | before)[0], Plane(), seed=1, store=store)
     inputs = INPUTS | {"factor": br.lognormal(mean=1, cov=0.1)}
     problem, calls = with_margin("strength - factor * stress", inputs)
     x, margins = known(problem, store)

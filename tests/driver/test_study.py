@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from stand_ins import EXACT, INPUTS, Plane, counted
+from stand_ins import EXACT, INPUTS, Plane, counted, with_margin
 
 import bayesrel as br
 from bayesrel.store.contents import read_runs, read_status
@@ -102,6 +102,14 @@ def test_estimate_makes_the_points_that_were_given_out_within_the_budget(store):
     result = br.estimate(problem, Plane(), seed=2, store=store)
     assert len(calls) == result.evaluations == 20
     assert read_status(store).counts == {"ok": 20}
+
+
+def test_points_that_are_out_keep_their_ids_under_a_new_margin(store):
+    first, second = (
+        br.Study(with_margin(margin)[0], "mc", budget=4, seed=1, store=store).ask().ids
+        for margin in ("strength - stress", "strength - 2 * stress")
+    )
+    assert first == second
 
 
 def test_a_run_is_told_under_the_constant_that_it_was_asked_for(store):
