@@ -1,13 +1,17 @@
-"""Kill runs with SIGKILL at random moments, resume them, and check that nothing is lost.
+"""Kill studies with SIGKILL at random moments, resume them, and check that nothing is lost.
 
-python -m benchmarks.kills
+python -m benchmarks.kills [batches] [asynchronous] [migration]
 """
 
 import json
 import multiprocessing
+import shutil
+import sqlite3
+import sys
 import tempfile
 import time
 from collections import Counter
+from contextlib import closing
 from pathlib import Path
 from typing import Any
 
@@ -15,13 +19,15 @@ import numpy as np
 
 import bayesrel as br
 from bayesrel.store.contents import read_runs
+from bayesrel.store.store import Store
 from benchmarks.harness import FIRST_SEED, print_table
 
-# Forked from a server that has done the imports, a run starts at once.
+# Forked from a server that has done the imports, a study starts at once.
 PROCESSES = multiprocessing.get_context("forkserver")
 PROCESSES.set_forkserver_preload(
     ["bayesrel.driver.driver", "bayesrel.methods.subset.sus", "filelock"]
 )
+FORMAT_1 = Path(__file__).parents[1] / "tests/store/release_1/sampler.db"
 
 
 def run(folder: Path, options: dict[str, Any]) -> None:
@@ -31,6 +37,8 @@ def run(folder: Path, options: dict[str, Any]) -> None:
     def g(x):
         with open(log, "a") as calls:
             calls.write(f"{x.tobytes().hex()}\n")
+        if options.get("asynchronous"):  # so that runs end in another order than they began
+            time.sleep(0.02 * 10 ** (x.sum() % 1))
         if x[0] < -3 and x[1] < -1:
             raise RuntimeError("no convergence")
         return min(3.5 - x[0] + 0.1 * x[1] ** 2, 3.8 - x[1])
@@ -67,10 +75,57 @@ def trial(root: Path, kills: int, **options: Any) -> Counter[str]:
         now = {np.array(list(row.inputs.values())).tobytes().hex() for row in stored}
         tally["recorded runs lost"] += len(recorded - now)
         recorded = now
-    tally["runs cut off"] = len(_calls(killed)) - total
-    results = [(folder / "result").read_text() for folder in (straight, killed)]
-    tally["results that differ"] = int(results[0] != results[1])
+    tally["runs cut off"] = len(_calls(killed)) - len(recorded)
+    first, second = (json.loads((folder / "result").read_text()) for folder in (straight, killed))
+    same = first == second
+    if options.get("asynchronous"):  # which no seed reproduces
+        lows, highs = zip(first["interval"], second["interval"], strict=True)
+        same = max(lows) <= min(highs) and second["evaluations"] == len(recorded)
+    tally["results that differ"] = int(not same)
     return tally
+
+
+def migrate(path: Path) -> None:
+    with Store.open(path, "write") as store, store.together():
+        pass
+
+
+def migrations(root: Path, kills: int, doublings: int = 6) -> Counter[str]:
+    """Kill the migration of a store of format 1, made large so that it lasts a while."""
+    old, path = shutil.copy(FORMAT_1, root / "old.db"), root / "runs.db"
+    columns = (
+        "run, position, newest_run, status, inputs, point, returned, outputs, message, checksum"
+    )
+    with closing(sqlite3.connect(old)) as db, db:
+        for _ in range(doublings):
+            db.execute(f"INSERT INTO evaluations ({columns}) SELECT {columns} FROM evaluations")
+    rng, tally, journal = np.random.default_rng(FIRST_SEED), Counter[str](), Path(f"{path}-journal")
+    runs, seconds = _rows(old), None
+    for _ in range(10 * kills):
+        shutil.copy(old, path)
+        (process := PROCESSES.Process(target=migrate, args=(path,))).start()
+        while process.is_alive() and not journal.exists():
+            time.sleep(0.0005)
+        began = time.perf_counter()
+        if seconds is not None:  # the first is timed
+            time.sleep(rng.uniform(0, seconds))
+            process.kill()
+        process.join()
+        seconds = seconds or time.perf_counter() - began
+        tally["kills"] += process.exitcode == -9
+        tally["during a commit"] += journal.exists()
+        tally["recorded runs lost"] += sum(runs[n] != row for n, row in _rows(path).items())
+        migrate(path)
+        after = _rows(path)
+        tally["recorded runs lost"] += sum(after.get(n) != row for n, row in runs.items())
+        if tally["kills"] == kills:
+            break
+    return tally
+
+
+def _rows(path: Path) -> dict[int, Any]:
+    with Store.open(path, "read") as store:
+        return store.rows
 
 
 def _start(folder: Path, options: dict[str, Any]) -> Any:
@@ -83,24 +138,36 @@ def _calls(folder: Path) -> list[str]:
     return (folder / "calls").read_text().split()
 
 
-def main() -> None:
+def main(wanted: list[str]) -> None:
     PROCESSES.set_forkserver_preload(["bayesrel.driver.driver", "botorch", "filelock"])
+    nbss = {"method": "nbss", "budget": 40}
     cases = {
-        "nbss": (2, {"method": "nbss", "budget": 40}),
-        "nbss, 2 workers": (1, {"method": "nbss", "budget": 40, "workers": 2}),
-        "sus": (4, {"method": br.SuS(samples=500)}),
-        "sus, 2 workers": (1, {"method": br.SuS(samples=500), "workers": 2}),
-        "nis": (2, {"method": "nis"}),
+        "batches": {
+            "nbss": (2, nbss),
+            "nbss, 2 workers": (1, nbss | {"workers": 2}),
+            "sus": (4, {"method": br.SuS(samples=500)}),
+            "sus, 2 workers": (1, {"method": br.SuS(samples=500), "workers": 2}),
+            "nis": (2, {"method": "nis"}),
+        },
+        "asynchronous": {"nbss, asynchronous": (10, nbss | {"workers": 3, "asynchronous": True})},
     }
-    rows = []
-    for name, (studies, options) in cases.items():
-        tally = Counter[str]()
-        for seed in range(FIRST_SEED, FIRST_SEED + studies):
-            with tempfile.TemporaryDirectory() as root:
-                tally.update(trial(Path(root), 5, seed=seed, **options))
-        rows.append({"Method": name, **{key.capitalize(): n for key, n in tally.items()}})
-    print_table(rows)
+    tallies: dict[str, Counter[str]] = {}
+    for group in filter(wanted.__contains__, cases):
+        for name, (studies, options) in cases[group].items():
+            tallies[name] = Counter()
+            for seed in range(FIRST_SEED, FIRST_SEED + studies):
+                with tempfile.TemporaryDirectory() as root:
+                    tallies[name].update(trial(Path(root), 5, seed=seed, **options))
+    if "migration" in wanted:
+        with tempfile.TemporaryDirectory() as root:
+            tallies["migration"] = migrations(Path(root), 50)
+    print_table(
+        [
+            {"Study": name, **{key.capitalize(): n for key, n in tally.items()}}
+            for name, tally in tallies.items()
+        ]
+    )
 
 
 if __name__ == "__main__":
-    main()
+    main(sys.argv[1:] or ["batches", "asynchronous", "migration"])

@@ -1,4 +1,4 @@
-"""What a store and the driver cost for each evaluation.
+"""What a store and the driver cost for each run.
 
 python -m benchmarks.store
 """
@@ -14,7 +14,7 @@ from benchmarks.harness import FIRST_SEED, print_table
 
 
 def timed(work: Callable[[], object], count: int) -> str:
-    """Microseconds for each evaluation, of CPU and on the clock, which includes the disk."""
+    """Microseconds for each run, of CPU and on the clock, which includes the disk."""
     cpu, clock = time.process_time(), time.perf_counter()
     work()
     seconds = time.process_time() - cpu, time.perf_counter() - clock
@@ -38,10 +38,11 @@ def main() -> None:
             run = partial(br.estimate, problem, method, seed=FIRST_SEED, progress=False)
             rows.append(
                 {
-                    "Evaluations": f"{count:,} {name}",
+                    "Runs": f"{count:,} {name}",
                     "No store": timed(run, count),
                     "Recording": timed(partial(run, store=store), count),
-                    "Reopening and replaying": timed(partial(run, store=store), count),
+                    "Reading the result": timed(partial(run, store=store), count),
+                    "Replaying": timed(partial(run, store=store, on_error="safe"), count),
                     "Bytes each": store.stat().st_size // count,
                 }
             )
