@@ -210,7 +210,7 @@ PROBLEMS = {
 
 def sus(seeds):
     for name, make in PROBLEMS.items():
-        found = measure(make(), "sus", seeds or 200)
+        found = measure(make(), "sus", seeds or 100)
         error = found.ratios.std(ddof=1) / np.sqrt(len(found.results))
         yield {
             "Inputs": name,

@@ -73,10 +73,6 @@ class Inputs:
         return {j: (m.values, m.probabilities) for j, m in self._discrete.items()}
 
     @property
-    def factor(self) -> Floats | None:
-        return self.dependence.factor
-
-    @property
     def warnings(self) -> list[Notice]:
         """What any result on these inputs should warn of. A law that serves many speaks once."""
         first = {
