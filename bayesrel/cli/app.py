@@ -28,7 +28,7 @@ Budget = Annotated[int | None, Option(min=1, help="The most runs of the model to
 Seed = Annotated[int | None, Option(min=0, help="The seed, in place of the study's.")]
 Workers = Annotated[int | None, Option(min=1, max=1024, help="Runs at a time.")]
 KeepRuns = Annotated[
-    bool, Option("--keep-runs", help="Keep the stored runs: a change to the deck alters no result.")
+    bool, Option("--keep-runs", help="Keep the stored runs: a change alters no solver output.")
 ]
 Progress = Annotated[
     bool | None,

@@ -19,7 +19,10 @@ FAILED, BAD_INPUT, NOT_CONVERGED, INTERRUPTED = 1, 2, 3, 130
 _FRESH = "'bayesrel run --fresh' sets the old store aside."
 # In place of an error's coded notes, which are meant for those who call from Python.
 _ADVICE: dict[str | None, list[str]] = {
-    "changed-deck": ["If the change alters no result, run or ask with --keep-runs.", _FRESH],
+    "changed-deck": [
+        "If the change alters no output of the solver, run or ask with --keep-runs.",
+        _FRESH,
+    ],
     "changed-margin": [_FRESH],
     "other-problem": [_FRESH],
 }

@@ -3,6 +3,7 @@
 import hashlib
 import os
 from collections.abc import Iterator
+from dataclasses import replace
 from itertools import zip_longest
 from pathlib import Path
 from typing import Any
@@ -42,6 +43,7 @@ class Identity:
             margin=None if margin is None else stamp(margin) if on_file else "unstored",
         )
         self._deck = state.deck if state else None
+        self._elsewhere = state is not None and not state.runs_here
         self._code: str | None = None
         self._solver: dict[str, Any] | None = None
         if on_file and state:
@@ -62,6 +64,8 @@ class Identity:
     def claim(self, store: Store, keep_runs: bool = False) -> None:
         """Refuse the store of another solver. `keep_runs` vouches for a changed deck."""
         setups = [store.setups[digest] for digest in {row.setup for row in store.rows.values()}]
+        if self._elsewhere and self.setup.margin:
+            self._learn_margin_inputs(store, setups, keep_runs)
         misfits = [self.misfit(setup) for setup in setups]
         others = misfits[:1] if all(misfits) and not self.is_formula else []
         changes = list(self._changes(store.facts.get("solver")))
@@ -70,7 +74,7 @@ class Identity:
         if never_worked and (others or changes or self._calls_g):
             store.forget_crashes()
         if not store.rows:
-            store.save_facts({"solver": self._solver, "code": None})
+            store.save_facts({"solver": self._solver, "code": None, "margin_inputs": None})
         elif others:
             message = (
                 f"the store {store.path} was made for another problem: {others[0]}. Undo the "
@@ -117,6 +121,22 @@ class Identity:
             f"{store.path.name} were made, and they are used as they stand. If the change alters "
             "its values, this result is wrong: name a new store.",
         )
+
+    def _learn_margin_inputs(self, store: Store, setups: list[Setup], vouched: bool) -> None:
+        """Of runs made elsewhere, only the user can say that a new input reaches no solver."""
+        known, rows = set(store.facts.get("margin_inputs") or ()), store.rows.values()
+        had = {name for setup in setups for name in (*setup.names, *setup.constants)}
+        new = [name for name in self.setup.solver_inputs if name not in had | known]
+        if new and had.intersection(self.setup.names) and not all(r.crashed for r in rows):
+            if not vouched:
+                message = (
+                    f"the runs in {store.path} were made without {listed(new)}, and hold only if "
+                    "nothing but the margin uses that"
+                )
+                raise coded("changed-deck", StoreError(message))
+            store.save_facts({"margin_inputs": sorted(known := known.union(new))})
+        given = tuple(name for name in self.setup.solver_inputs if name not in known)
+        self.setup = replace(self.setup, solver_inputs=given)
 
     def _changes(self, old: dict[str, Any] | None) -> Iterator[str]:
         new = self._solver

@@ -155,3 +155,14 @@ def test_a_model_factor_added_while_points_are_out_and_a_cap_on_ask(bayesrel, st
     bayesrel("tell s.toml told.csv")
     for row in rows(bayesrel("export s.toml")):
         assert float(row["g"]) == float(row["strength"]) - 200
+
+
+def test_of_runs_made_elsewhere_the_user_says_that_a_new_input_is_the_margins(bayesrel, study):
+    study(ELSEWHERE, FEW)
+    write([row | {"stress": 100} for row in rows(bayesrel("ask s.toml"))])
+    bayesrel("tell s.toml told.csv")
+    study(ELSEWHERE.replace("- stress", "- factor * stress"), FEW, INPUTS + "factor = 9")
+    assert "--keep-runs" in bayesrel("ask s.toml", 1).stderr
+    assert rows(bayesrel("ask s.toml --keep-runs")) == []
+    result = json.loads(bayesrel("report s.toml --json").stdout)
+    assert (result["reused"], result["probability"]) == (4, 1)
