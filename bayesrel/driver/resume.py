@@ -61,12 +61,8 @@ class StoredStudy:
         if self.ledger.set_aside:
             self._warn(notices.set_aside(self.ledger.set_aside), lasting=True)
         record, held = self.lineage.replayable(), self._record
-        if (
-            record
-            and held
-            and record.id == held.id
-            and self.replay.goes_on(self.ledger, self.lineage)
-        ):
+        same = record and held and record.id == held.id
+        if same and self.replay.goes_on(self.ledger, self.lineage):
             self._record = record
         else:
             self._begin(record)

@@ -124,9 +124,10 @@ class Identity:
 
     def _learn_margin_inputs(self, store: Store, setups: list[Setup], vouched: bool) -> None:
         """Of runs made elsewhere, only the user can say that a new input reaches no solver."""
-        known, rows = set(store.facts.get("margin_inputs") or ()), store.rows.values()
+        names, rows = (*self.setup.names, *self.setup.constants), store.rows.values()
+        known = set(store.facts.get("margin_inputs") or ()) if rows else set()
         had = {name for setup in setups for name in (*setup.names, *setup.constants)}
-        new = [name for name in self.setup.solver_inputs if name not in had | known]
+        new = [name for name in names if name not in had | known]
         if new and had.intersection(self.setup.names) and not all(r.crashed for r in rows):
             if not vouched:
                 message = (
@@ -135,7 +136,7 @@ class Identity:
                 )
                 raise coded("changed-deck", StoreError(message))
             store.save_facts({"margin_inputs": sorted(known := known.union(new))})
-        given = tuple(name for name in self.setup.solver_inputs if name not in known)
+        given = tuple(name for name in names if name not in known)
         self.setup = replace(self.setup, solver_inputs=given)
 
     def _changes(self, old: dict[str, Any] | None) -> Iterator[str]:

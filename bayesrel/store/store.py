@@ -279,12 +279,3 @@ class Store:
         if flush != self._flushing and not self._db.in_transaction:
             self._db.execute(f"PRAGMA synchronous = {'FULL' if flush else 'OFF'}")
             self._flushing = flush
-
-
-def __getattr__(name: str) -> Any:
-    """Old names, until their users have moved."""
-    if name not in ("read_evaluations", "read_status"):
-        raise AttributeError(name)
-    from bayesrel.store import contents
-
-    return contents.read_runs if name == "read_evaluations" else contents.read_status

@@ -33,9 +33,6 @@ class StudyFile:
         with Store.open(self.store, "read") as store:
             return Identity(self.problem, calls_g=True).warning(store) if store.rows else None
 
-    def check_formula(self) -> None:
-        """Nothing is left to check: a changed formula is worked out again."""
-
     def study(self, arguments: dict[str, Any] | None = None, **more: Any) -> Study:
         """The study for ask and tell, with the file's own settings unless others are given."""
         arguments = arguments or self.run.arguments()
