@@ -15,6 +15,7 @@ from scipy.stats import qmc
 
 from bayesrel.core.arrays import Floats, Ints, Mask
 from bayesrel.core.checks import listed, shown, suggestion
+from bayesrel.core.codes import coded
 from bayesrel.inputs.derived import Tabulated
 from bayesrel.inputs.families import sharing_families
 from bayesrel.inputs.marginal import Marginal
@@ -70,7 +71,9 @@ def settled(name: str, law: Any, constants: Mapping[str, float], random: Contain
     try:
         return law._law(**{word: constants[word] for word in words})
     except (ValueError, TypeError, ArithmeticError) as error:
-        raise ValueError(f"input {name!r} has no valid distribution: {error}") from error
+        raise coded(
+            "invalid_conditional", ValueError(f"input {name!r} has no valid distribution: {error}")
+        ) from error
 
 
 def in_order(laws: Mapping[str, Any], constants: Mapping[str, float]) -> dict[str, list[str]]:
@@ -88,8 +91,11 @@ def in_order(laws: Mapping[str, Any], constants: Mapping[str, float]) -> dict[st
         order = list(TopologicalSorter(parents).static_order())
     except CycleError as error:
         circle = " is given ".join(map(repr, error.args[1][::-1]))
-        raise ValueError(
-            f"the conditions are circular: {circle}; give one of them a distribution of its own"
+        raise coded(
+            "circular_conditions",
+            ValueError(
+                f"the conditions are circular: {circle}; give one of them a distribution of its own"
+            ),
         ) from None
     return {name: parents[name] for name in order if name in parents}
 
@@ -210,9 +216,12 @@ class Conditional:
                 f". It must be valid wherever {listed(self.parents)} can be, out to a probability "
                 "of 1e-15: bound the parameter, or give the parent a law that stays in range"
             )
-            raise ValueError(
-                f"input {self.name!r} has no valid distribution at {', '.join(where)}: {error}"
-                + mend * (not isinstance(error, TypeError))
+            raise coded(
+                "invalid_conditional",
+                ValueError(
+                    f"input {self.name!r} has no valid distribution at {', '.join(where)}: {error}"
+                    + mend * (not isinstance(error, TypeError))
+                ),
             ) from error
         return law
 

@@ -11,6 +11,7 @@ from scipy.special import log_ndtr, ndtr, ndtri_exp, roots_hermitenorm
 
 from bayesrel.core.arrays import Floats
 from bayesrel.core.checks import is_number, listed, number, one_of, shown, whole
+from bayesrel.core.codes import coded
 from bayesrel.inputs.archimedean import Archimedean, Clayton, Frank, Gumbel
 from bayesrel.inputs.nataf import MOST_CORRELATED_INPUTS, cholesky, correlation_matrix
 from bayesrel.inputs.tables import LARGEST, student
@@ -67,7 +68,8 @@ def copula(
             raise ValueError("it needs no rotation; give a negative coefficient")
         return _elliptical(members, kind, given, df)
     except (ValueError, TypeError) as error:
-        raise type(error)(f"the {family} copula of {listed(members)}: {error}") from None
+        placed = type(error)(f"the {family} copula of {listed(members)}: {error}")
+        raise coded("impossible_dependence", placed) from None
 
 
 class Copula:

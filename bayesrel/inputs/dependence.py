@@ -8,6 +8,7 @@ from scipy.linalg import solve_triangular
 
 from bayesrel.core.arrays import Floats
 from bayesrel.core.checks import shown, suggestion
+from bayesrel.core.codes import coded
 from bayesrel.inputs.conditional import Given
 from bayesrel.inputs.copulas import Copula
 from bayesrel.inputs.marginal import Marginal
@@ -52,9 +53,12 @@ class Dependence:
                         + suggestion(name, names)
                     )
                 if name in taken:
-                    raise ValueError(
-                        f"input {name!r} is in both {taken[name]} and {label}; groups must not "
-                        "overlap, so put all their inputs in one copula"
+                    raise coded(
+                        "overlapping_groups",
+                        ValueError(
+                            f"input {name!r} is in both {taken[name]} and {label}; groups must not "
+                            "overlap, so put all their inputs in one copula"
+                        ),
                     )
                 _unconditional(name, laws[name])
                 taken[name] = label

@@ -164,4 +164,4 @@ class KernelDensity(Tabulated):
             "them its tails are the kernel's and not the data's, and usually far too light; if "
             "failure lies there, fit a distribution to the values instead."
         )
-        return [("input-kde-tails", text)]
+        return [("kde_tails", text)]

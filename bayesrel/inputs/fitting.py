@@ -12,6 +12,7 @@ from scipy.special import ndtri, softmax
 
 from bayesrel.core.arrays import Floats
 from bayesrel.core.checks import number, one_of, shown
+from bayesrel.core.codes import coded
 from bayesrel.inputs.derived import Derived
 from bayesrel.inputs.predictive import LogGamma, Maxima, Minima, Normal, Predictive
 from bayesrel.inputs.tables import log_normal_density
@@ -129,7 +130,7 @@ class Fitted(Derived):
                 f"{fitted}, which are over {1 / _REJECTED:,.0f} times as likely under a "
                 f"{next(iter(self.ranking))}. Look at its probability plot in the report."
             )
-            return [("input-fit-poor", text)]
+            return [("poor_fit", text)]
         clauses, plausible = [], self._plausible()
         for side, level in ((-1, _FAR), (1, 1 - _FAR)):
             z = ndtri(np.array([level]))
@@ -147,7 +148,7 @@ class Fitted(Derived):
             f"{fitted}, but other families fit about as well and disagree in the far tail: "
             f"{', and '.join(clauses)}. Name the family that the physics suggests, or try each."
         )
-        return [("input-fits-disagree", text)] if clauses else []
+        return [("fits_disagree", text)] if clauses else []
 
 
 def sorted_values(data: Any, family: str | None = None) -> Floats:
@@ -163,15 +164,21 @@ def sorted_values(data: Any, family: str | None = None) -> Floats:
         raise TypeError(f"data must be a list of numbers or the path of a file, not {shown(data)}")
     data = list(data)
     if not FEWEST_VALUES <= len(data) <= MOST_VALUES:
-        raise ValueError(
-            f"a fit needs from {FEWEST_VALUES} to {MOST_VALUES:,} values, not {len(data):,}; "
-            "state a distribution instead, such as lognormal(mean=..., cov=...)"
+        raise coded(
+            "data_count",
+            ValueError(
+                f"a fit needs from {FEWEST_VALUES} to {MOST_VALUES:,} values, not {len(data):,}; "
+                "state a distribution instead, such as lognormal(mean=..., cov=...)"
+            ),
         )
     x = np.sort([number(f"value {i} of the data", value) for i, value in enumerate(data, 1)])
     if x[-1] - x[0] <= 1e-9 * abs(x[0]):
-        raise ValueError(
-            f"the data are constant, all {x[0]:g}, so they show no scatter; give a plain number, "
-            "or state a distribution"
+        raise coded(
+            "constant_data",
+            ValueError(
+                f"the data are constant, all {x[0]:g}, so they show no scatter; give a plain "
+                "number, or state a distribution"
+            ),
         )
     if family in _OF_LOGARITHMS and x[0] <= 0:
         raise ValueError(f"a {family} needs values above 0, but the data hold {x[0]:g}")

@@ -9,6 +9,7 @@ from scipy.special import roots_hermitenorm
 
 from bayesrel.core.arrays import Floats
 from bayesrel.core.checks import is_number, number, one_of, shown, whole
+from bayesrel.core.codes import coded
 from bayesrel.inputs.marginal import Marginal
 
 MOST_CORRELATED_INPUTS = 2000
@@ -60,10 +61,13 @@ def normal_factor(pearson: Floats, marginals: Sequence[Marginal], names: Sequenc
     for end, word in ((-1.0, "least"), (1.0, "greatest")):
         limit = end ** np.arange(len(products)) @ products
         for pair in np.flatnonzero(end * wanted >= end * limit)[:1]:
-            raise ValueError(
-                f"inputs {names[rows[pair]]!r} and {names[columns[pair]]!r} cannot have a "
-                f"correlation of {wanted[pair]:g}: with their distributions the {word} "
-                f"feasible value is {limit[pair]:.3f}"
+            raise coded(
+                "impossible_dependence",
+                ValueError(
+                    f"inputs {names[rows[pair]]!r} and {names[columns[pair]]!r} cannot have a "
+                    f"correlation of {wanted[pair]:g}: with their distributions the {word} "
+                    f"feasible value is {limit[pair]:.3f}"
+                ),
             )
 
     r = np.zeros(len(wanted))
@@ -151,8 +155,11 @@ def cholesky(matrix: Floats, names: Sequence[str], label: str) -> Floats:
     except np.linalg.LinAlgError:
         values, vectors = np.linalg.eigh(matrix)
         culprits = sorted(np.argsort(-np.abs(vectors[:, 0]))[:3])
-        raise ValueError(
-            f"{label} is not positive definite (its least eigenvalue is {values[0]:.3g}): the "
-            f"correlations among {', '.join(repr(names[i]) for i in culprits)} contradict each "
-            "other most; weaken them"
+        raise coded(
+            "impossible_dependence",
+            ValueError(
+                f"{label} is not positive definite (its least eigenvalue is {values[0]:.3g}): the "
+                f"correlations among {', '.join(repr(names[i]) for i in culprits)} contradict each "
+                "other most; weaken them"
+            ),
         ) from None

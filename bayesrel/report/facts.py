@@ -8,6 +8,8 @@ from datetime import datetime
 from importlib import metadata
 from typing import Any
 
+import numpy as np
+
 from bayesrel.inputs.description import copula_text
 from bayesrel.methods.registry import METHODS
 from bayesrel.results.inputs import grouped, ranked_inputs
@@ -23,7 +25,10 @@ _STATUS = {"crash": "crashed", "timeout": "timed out", "nan": "gave NaN"}
 def modes(result: Result) -> dict[str, Any]:
     """The largest modes, and the medians of the inputs that matter in them."""
     shown, problem = result.modes[:MOST_MODES], result._problem
-    medians = dict(zip(problem.names, problem.to_physical([0.0] * problem.dimension), strict=True))
+    medians = {
+        name: m.to_physical(np.zeros(1))[0]
+        for name, m in zip(problem.names, problem._inputs.marginals, strict=True)
+    }
     ranked = [(name, problem._labelled(name), medians[name]) for name in ranked_inputs(result)]
     return {
         "shown": shown,
@@ -115,7 +120,8 @@ def _options(result: Result) -> str:
     names = [field.name for field in fields(method)] if is_dataclass(method) else []
     values = {name: plain(getattr(method, name)) for name in names}
     given = (f"{name}={value!r}" for name, value in values.items() if value is not None)
-    return f"{METHODS.get(method.name, type(method).__name__)}({', '.join(given)})"
+    title = METHODS.get(method.name, type(method).__name__).rpartition(".")[2]
+    return f"{title}({', '.join(given)})"
 
 
 def _described(g: Any) -> str:

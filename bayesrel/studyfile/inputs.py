@@ -14,13 +14,6 @@ from bayesrel.text.names import name_among, nearest
 Entries = dict[str, Any] | list[Any] | int
 
 
-def read_inputs(study: Section) -> Any:
-    inputs = read_entries(study)
-    if isinstance(inputs, dict):
-        return {k: v if is_number(v) else read_law(v, list(inputs)) for k, v in inputs.items()}
-    return inputs if isinstance(inputs, int) else [read_law(v, []) for v in inputs]
-
-
 def read_entries(study: Section) -> Entries:
     """The inputs by name, as a list, or a count of standard normals.
 

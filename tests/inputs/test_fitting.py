@@ -96,9 +96,9 @@ def test_families_are_ranked_by_their_greatest_likelihood():
 
 def test_warnings_come_only_when_the_family_is_in_doubt():
     many = br.gumbel(100, 30).ppf(np.arange(1, 3000) / 3000)
-    assert codes(br.fit(TESTS)) == ["input-fits-disagree"]
+    assert codes(br.fit(TESTS)) == ["fits_disagree"]
     assert codes(br.fit(TESTS, "lognormal")) == codes(br.fit(many)) == []
-    assert codes(br.maximum(br.fit(many, "normal"), 50)) == ["input-fit-poor"]
+    assert codes(br.maximum(br.fit(many, "normal"), 50)) == ["poor_fit"]
 
 
 def test_a_kernel_density_is_accepted_with_a_warning():
@@ -107,7 +107,7 @@ def test_a_kernel_density_is_accepted_with_a_warning():
     x, width = problem.to_physical(u[:, None]), np.sqrt(kde.covariance[0, 0])
     tails = stats.norm.sf(np.sign(u)[:, None] * (x - kde.dataset) / width).mean(axis=1)
     np.testing.assert_allclose(tails, stats.norm.sf(np.abs(u)), rtol=2e-3)
-    assert codes(kde) == ["input-kde-tails"]
+    assert codes(kde) == ["kde_tails"]
     density = problem._inputs.marginals[0].distribution.pdf
     grid = np.linspace(-500, 1500, 4001)
     assert integrate.trapezoid(density(grid), grid) == pytest.approx(1, abs=1e-3)
