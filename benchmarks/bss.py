@@ -7,8 +7,10 @@ import numpy as np
 
 import bayesrel as br
 from benchmarks.harness import measure, print_table
-from surrogates.selection import plain_model
-from surrogates.threads import one_thread
+from surrogates.covariance import Covariance
+from surrogates.features import Features
+from surrogates.posterior import Posterior
+from surrogates.state import one_thread
 
 
 def accuracy(seeds=100):
@@ -21,7 +23,9 @@ def prediction():
     """Mean and sd from 200 observations of 6 inputs; the memory includes the points."""
     rng = np.random.default_rng(0)
     observed = rng.standard_normal((200, 6))
-    posterior = plain_model(6).given(observed, np.sin(observed).sum(axis=1))
+    posterior = Posterior(
+        Covariance.structural(Features(6)), observed, np.sin(observed).sum(axis=1)
+    )
     for count in (10_000, 100_000, 1_000_000):
         tracemalloc.start()
         points = rng.standard_normal((count, 6))

@@ -9,24 +9,11 @@ from design.criteria import Criterion, Outlook, sur
 from surrogates.arrays import Floats
 
 
-def prune(doubt: Floats, most: int, least: int = 1, share: float = 0.99) -> NDArray[np.intp]:
-    """The fewest points that hold `share` of the misclassified mass, the most doubtful first."""
-    order = np.argsort(-doubt, kind="stable")
-    needed = np.searchsorted(np.cumsum(doubt[order]), share * doubt.sum()) + 1
+def prune(mass: Floats, most: int, least: int = 1, share: float = 0.99) -> NDArray[np.intp]:
+    """The fewest points that hold `share` of the misclassified mass, the heaviest first."""
+    order = np.argsort(-mass, kind="stable")
+    needed = np.searchsorted(np.cumsum(mass[order]), share * mass.sum()) + 1
     return order[: max(min(int(needed), most), least)]
-
-
-def thin(mass: Floats, count: int, rng: np.random.Generator) -> tuple[NDArray[np.intp], Floats]:
-    """At most `count` points drawn in proportion to `mass`, in random order.
-
-    With the factors that are returned, sum(f[drawn] * factors) estimates sum(f).
-    """
-    chances = mass / mass.sum()
-    ticks = (np.arange(count) + rng.random()) / count
-    hits = np.minimum(np.searchsorted(np.cumsum(chances), ticks, side="right"), len(mass) - 1)
-    drawn, times = np.unique(hits, return_counts=True)
-    order = rng.permutation(len(drawn))
-    return drawn[order], (times / (count * np.maximum(chances[drawn], 1e-300)))[order]
 
 
 def choose(
@@ -46,7 +33,7 @@ def choose(
             outlooks = [outlook.pending(chosen[-1]) for outlook in outlooks]
         scores = np.sum([criterion(outlook) for outlook in outlooks], axis=0)
         if worth is not None:
-            scores *= worth
+            scores = np.where(worth > 0, scores * worth, -np.finfo(float).max)
         scores[chosen] = -np.inf
         chosen.append(int(np.argmax(scores)))
     return chosen

@@ -72,10 +72,26 @@ def expected_misclassification(mean: Floats, variance: Floats, resolved: Floats)
 
 def sur(outlook: Outlook) -> Floats:
     """Stepwise uncertainty reduction: the expected fall in misclassified mass."""
-    resolved = outlook.resolved[:, None] + outlook.covariance**2 / outlook.open_variance
-    after = expected_misclassification(outlook.mean[:, None], outlook.variance[:, None], resolved)
-    before = expected_misclassification(outlook.mean, outlook.variance, outlook.resolved)
-    return np.asarray(outlook.weights @ (before[:, None] - after))
+    rows = np.flatnonzero(outlook.weights)
+    mean, variance, resolved = (
+        x[rows, None] for x in (outlook.mean, outlook.variance, outlook.resolved)
+    )
+    more = outlook.covariance[rows] ** 2 / outlook.open_variance
+    before, after = (expected_misclassification(mean, variance, resolved + x) for x in (0, more))
+    return np.asarray(outlook.weights[rows] @ (before - after))
+
+
+def variance_reduction(outlook: Outlook) -> Floats:
+    """The variance of the probability P that is explained by a run, as far as that is linear.
+
+    It is Cov(P, g(x))² / Var g(x), where Cov(1[g(u) ≤ 0], g(x)) = −k(u, x) φ(m/σ) / σ.
+    """
+    density = np.exp(-0.5 * outlook.mean**2 / outlook.variance) / np.sqrt(
+        2 * np.pi * outlook.variance
+    )
+    return np.asarray(
+        ((outlook.weights * density) @ outlook.covariance) ** 2 / outlook.open_variance
+    )
 
 
 def u_function(outlook: Outlook) -> Floats:

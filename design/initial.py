@@ -2,7 +2,9 @@
 
 import numpy as np
 from scipy.spatial.distance import pdist
+from scipy.special import ndtri
 
+from design import tuning
 from surrogates.arrays import Floats
 
 
@@ -19,3 +21,16 @@ def maximin_latin_hypercube(
         if gap > widest:
             best, widest = design, gap
     return best
+
+
+def initial_design(dimension: int, budget: int, rng: np.random.Generator) -> Floats:
+    """The medians, and a Latin hypercube whose points lie about √(d + 10) from them."""
+    count = int(np.clip(dimension + 2, tuning.FEWEST_INITIAL, tuning.MOST_INITIAL))
+    cube = maximin_latin_hypercube(min(count, max(budget // 2, 4)) - 1, dimension, rng, tries=300)
+    return np.vstack([np.zeros(dimension), np.sqrt(3 + 30 / dimension) * (2 * cube - 1)])
+
+
+def box_design(dimension: int, budget: int, rng: np.random.Generator) -> Floats:
+    """5d points between the 1e-5 quantiles, as in Bayesian subset simulation."""
+    cube = maximin_latin_hypercube(min(5 * dimension, max(budget // 2, 4)), dimension, rng)
+    return np.asarray(ndtri(1e-5) * (1 - 2 * cube))

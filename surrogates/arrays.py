@@ -5,7 +5,11 @@ from numpy.typing import NDArray
 from scipy.linalg import lapack
 
 Floats = NDArray[np.float64]
+Ints = NDArray[np.intp]
 Mask = NDArray[np.bool_]
+
+# An infinite g arrives as ±HUGE, which leaves ±inf to mark a crash.
+HUGE = 1e300
 
 
 def squared_distances(a: Floats, b: Floats) -> Floats:
@@ -19,7 +23,7 @@ def squared_distances(a: Floats, b: Floats) -> Floats:
 def cholesky(matrix: Floats) -> Floats:
     """The lower factor, with the least jitter that works, relative to the diagonal."""
     step = len(matrix) + 1
-    for jitter in 10.0 ** np.arange(-13, 0):
+    for jitter in 10.0 ** np.arange(-12, 0):
         padded = matrix.copy()
         padded.flat[::step] *= 1.0 + jitter
         factor, failed = lapack.dpotrf(padded.T, lower=True, overwrite_a=True)
@@ -44,7 +48,7 @@ def kriging_precision(gram: Floats) -> tuple[Floats, float]:
 
 
 def principal_directions(vectors: Floats, least: float, most: int) -> Floats:
-    """An orthonormal frame (d, r) of the directions that hold over `least` of the unit vectors."""
+    """An orthonormal basis (d, r) of the directions that hold over `least` of the unit vectors."""
     lengths = np.linalg.norm(vectors, axis=1, keepdims=True)
     _, singular, rows = np.linalg.svd(vectors / np.maximum(lengths, 1e-300), full_matrices=False)
     rank = np.count_nonzero(singular**2 > least * len(vectors))

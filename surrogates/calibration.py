@@ -4,12 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from surrogates import tuning
 from surrogates.arrays import Floats, squared_distances
-from surrogates.posterior import Posterior
-
-RECENT = 8
-# What local error scales must gain in log-score before they replace the global one.
-LOCAL_TOLL = 12.0
+from surrogates.posterior import Posterior, blocks
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,10 +24,8 @@ class Calibrated:
 
     @classmethod
     def of(cls, posterior: Posterior) -> "Calibrated":
-        if local_gain(posterior) > 0:
-            return cls(posterior, 1.0, _squared_errors(posterior))
-        recent = float(np.sqrt(np.mean(posterior.forecast_errors()[-RECENT:] ** 2)))
-        return cls(posterior, max(1.0, recent))
+        uneven = local_gain(posterior) > 0
+        return cls(posterior, 1.0, _squared_errors(posterior) if uneven else None)
 
     @property
     def noise_sd(self) -> float:
@@ -41,15 +36,17 @@ class Calibrated:
         return mean, sd * self._scale(points)
 
     def covariance(self, a: Floats, b: Floats) -> Floats:
-        return np.outer(self._scale(a), self._scale(b)) * self.posterior.covariance(a, b)
+        scale = self._scale(a)
+        scales = np.outer(scale, scale if b is a else self._scale(b))
+        return scales * self.posterior.covariance(a, b)
 
     def _scale(self, points: Floats) -> Floats:
         scale = np.full(len(points), self.inflation)
         if self.squared_errors is not None:
             scaled = self.posterior.kernel.scaled
-            observed = scaled(self.posterior.points)
-            for block in self.posterior.blocks(len(points)):
-                distances = squared_distances(scaled(points[block]), observed)
+            wanted, observed = scaled(points), scaled(self.posterior.points)
+            for block in blocks(len(points), len(observed)):
+                distances = squared_distances(wanted[block], observed)
                 scale[block] *= np.sqrt(_nearby(distances, self.squared_errors))
         return scale
 
@@ -66,12 +63,12 @@ def local_gain(posterior: Posterior) -> float:
     # Student's t with four degrees of freedom, since a few neighbours fix a scale loosely.
     score = np.sum(np.log(0.375) - 0.5 * np.log(local) - 2.5 * np.log1p(errors / (4 * local)))
     overall = -0.5 * len(errors) * (np.log(2 * np.pi * errors.mean()) + 1)
-    return max(float(score - overall) - LOCAL_TOLL, 0.0)
+    return max(float(score - overall) - tuning.LOCAL_PENALTY, 0.0)
 
 
 def _squared_errors(posterior: Posterior) -> Floats:
     mean, sd = posterior.leave_one_out()
-    return ((posterior.values - mean) / sd) ** 2 + 1e-4
+    return ((posterior.observed - mean) / sd) ** 2 + 1e-4
 
 
 def _nearby(distances: Floats, errors: Floats) -> Floats:

@@ -1,18 +1,22 @@
 """A Gaussian process that is seen only through its sign, by expectation propagation."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.special import log_ndtr
 
+from surrogates import tuning
 from surrogates.arrays import Floats, Mask, kriging_precision, squared_distances
 from surrogates.calibration import Calibrated
-from surrogates.kernels import Kernel, Matern, Nugget, Sum, Trend
+from surrogates.covariance import Covariance
+from surrogates.features import Features
 from surrogates.posterior import Posterior
 
 MOST_POINTS = 150
 # The normal approximation has tails that signs rule out; doubt ends this many sds from zero.
 CERTAIN = 2.5
+# Correlation lengths, in units of √d, of a flat boundary, and of curved ones with their penalties.
+FLAT, CURVED = 12.0, ((2.0, 0.5), (0.7, 1.5))
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,7 +32,7 @@ class Classifier(Calibrated):
         return np.sqrt(np.maximum(1 - (mean / (CERTAIN * sd)) ** 2, 1e-4))
 
 
-def classify(points: Floats, event: Mask) -> Classifier:
+def classify(features: Features, points: Floats, event: Mask) -> Classifier:
     """The best of a flat boundary, ever more curved ones, and one blurred by chance.
 
     The event must hold at some of the points (n, d) and not at all of them.
@@ -36,22 +40,24 @@ def classify(points: Floats, event: Mask) -> Classifier:
     if len(points) > MOST_POINTS:
         kept = _nearest_the_boundary(points, event)
         points, event = points[kept], event[kept]
-    dimension, trend = points.shape[1], Trend(np.zeros(1), False, None)
-    kernels = [
-        Sum.of(Matern.start(dimension, length * np.sqrt(dimension)), trend)
-        for length in (12.0, 2.0, 0.7)
-    ]
+    # A flat boundary may be flat in the inputs or in their logarithms.
+    flat = [(mix, FLAT, 0.0, 0.0) for mix in ((0.0, 1.0) if features.curved else (0.5,))]
+    forms = [*flat, *((0.5, length, 0.0, penalty) for length, penalty in CURVED)]
     # Events that strike anywhere, such as a lost licence: no slope, and noise.
-    kernels.append(Sum.of(Matern.start(dimension, 4.0 * np.sqrt(dimension)), Nugget(np.ones(1))))
+    forms.append((0.5, 4.0, np.e, tuning.NOISE_PENALTY))
     signs = np.where(event, -1.0, 1.0)
-    rivals = [_propagate(kernel, points, signs) for kernel in kernels]
-    tolls = np.array([0.0, 0.5, 1.5, 3.0])
-    return rivals[int(np.argmin(tolls + [rival.cost for rival in rivals]))]
+    rivals = []
+    for mix, length, noise, penalty in forms:
+        variances = (-30.0 if noise else np.log(features.dimension + 10), -30.0, -30.0)
+        kernel = Covariance.structural(features, mix=mix, length=length, variances=variances)
+        rival = _propagate(replace(kernel, noise=noise), points, signs)
+        rivals.append((rival.cost + penalty, rival))
+    return min(rivals, key=lambda pair: pair[0])[1]
 
 
-def _propagate(kernel: Kernel, points: Floats, signs: Floats) -> Classifier:
+def _propagate(kernel: Covariance, points: Floats, signs: Floats) -> Classifier:
     """Replace each sign by the normal observation that has the same effect (Minka, 2001)."""
-    gram = kernel.gram(points)[0]
+    gram = kernel.gram(points)
     precision, shift = np.ones(len(points)), signs.copy()
     for _ in range(40):
         values, scatter = shift / precision, 1 / precision

@@ -1,91 +1,142 @@
-"""Hyperparameters by restricted maximum likelihood, through BoTorch's optimiser."""
+"""Hyperparameters by restricted maximum likelihood, with autograd and BoTorch's optimiser."""
 
-from dataclasses import dataclass
+import math
+import warnings
+from dataclasses import dataclass, replace
 
 import numpy as np
+import torch
+from torch import Tensor
 
-from surrogates.arrays import Floats, kriging_precision
-from surrogates.kernels import Kernel
+from surrogates import tuning
+from surrogates.arrays import Floats
+from surrogates.covariance import Covariance
+from surrogates.kernels import RAW_LIMIT, StructuralKernel
 from surrogates.posterior import Posterior
-from surrogates.warps import IDENTITY, Warp, Warped
+from surrogates.state import on_cpu
+from surrogates.warps import LOG_SCALES, LOGARITHM, POWERS, Warp
+
+# Importing BoTorch adds warning filters, which are the user's to set.
+with warnings.catch_warnings():
+    warnings.simplefilter("ignore")
+    from botorch.optim.closures import ForwardBackwardClosure
+    from botorch.optim.core import scipy_minimize
+
+LOG_NOISES = (-25.0, 8.0)
+# Under standard normal priors this slope leaves under a tenth of a unit of log-likelihood to gain.
+STOPPING = {"maxls": 6, "gtol": 0.4, "ftol": 1e-4}
 
 
 @dataclass(frozen=True, eq=False)
 class Model:
-    """A kernel and a warp with their parameters, and minus the log of their evidence."""
+    """A covariance and a warp with their parameters, and minus the log of their evidence."""
 
-    kernel: Kernel
-    warp: Warp = IDENTITY
-    log_scale: float | None = None
+    covariance: Covariance
+    warp: Warp = Warp()  # noqa: RUF009
     loss: float = np.inf
 
-    def warped(self, values: Floats) -> Floats:
-        return self.warp(values, self.log_scale or 0.0).values
+    def divided(self, points: Floats, values: Floats) -> Floats:
+        return self.warp.divided(values, points, self.covariance.features)
+
+    def warped(self, points: Floats, values: Floats) -> Floats:
+        return self.warp(self.divided(points, values))
+
+    def unwarped(self, points: Floats, warped: Floats) -> Floats:
+        return self.warp.undo(warped) / self.divided(points, np.ones(warped.shape))
 
     def given(self, points: Floats, values: Floats) -> Posterior:
-        return Posterior(self.kernel, points, self.warped(values))
+        return Posterior(self.covariance, points, self.warped(points, values))
 
 
-def fit(model: Model, points: Floats, values: Floats, iterations: int = 30) -> Model:
-    """Improve the model's parameters from where they stand. There is no randomness in it."""
-    from surrogates.optimiser import minimise
+def fit(model: Model, points: Floats, values: Floats, iterations: int) -> Model:
+    """Improve the parameters from where they stand. There is no randomness in it.
 
-    kernel, warp = model.kernel, model.warp
-    size = len(kernel.parameters)
-    start, (low, high) = kernel.parameters, kernel.limits()
-    if warp.limits:
-        start = np.append(start, best_log_scale(model, points, values)[0])
-        low, high = np.append(low, warp.limits[0]), np.append(high, warp.limits[1])
-
-    def objective(parameters: Floats) -> tuple[float, Floats]:
-        warped = warp(values, parameters[-1] if warp.limits else 0.0)
-        loss, gradient = restricted_loss(kernel.at(parameters[:size]), points, warped)
-        return loss, gradient[: len(parameters)]
-
-    best, loss = minimise(objective, np.clip(start, low, high), low, high, iterations)
-    return Model(kernel.at(best[:size]), warp, float(best[-1]) if warp.limits else None, loss)
-
-
-def restricted_loss(kernel: Kernel, points: Floats, warped: Warped) -> tuple[float, Floats]:
-    """Minus the log-posterior, and its gradient in the kernel's parameters and the warp's.
-
-    With P the kriging precision, the mean integrated out and the variance at its best,
-    2 loss = (n - 1) log(w' P w) + log|K| + log(1' K^-1 1) - 2 log Jacobian - 2 log prior + const.
+    Values (n, k) are k outputs that share the parameters, and count as one.
     """
-    gram, pullback = kernel.gram(points)
-    precision, log_determinant = kriging_precision(gram)
-    freedom = len(points) - 1
-    weights = precision @ warped.values
-    misfit = _misfit(weights, warped.values)
-    penalty, penalty_gradient = kernel.penalty()
+    covariance, warp = model.covariance.copy(), model.warp
+    values = values.reshape(len(points), -1)
+    divided = torch.from_numpy(model.divided(points, values).copy())
+    log_divisors = float(np.log(model.divided(points, np.ones(len(points)))).sum())
+    encoded, identity = covariance.encode(points), torch.eye(len(points), dtype=torch.float64)
+
+    parameters = {k: p for k, p in covariance.module.named_parameters() if p.requires_grad}
+    limit = RAW_LIMIT if isinstance(covariance.module, StructuralKernel) else 25.0
+    bounds = dict.fromkeys(parameters, (-limit, limit))
+
+    def scalar(name: str, value: float, limits: tuple[float, float], free: bool) -> Tensor:
+        tensor = torch.tensor(np.clip(value, *limits), dtype=torch.float64, requires_grad=free)
+        if free:
+            parameters[name], bounds[name] = tensor, limits
+        return tensor
+
+    noisy = covariance.noise > 0
+    log_noise = scalar("noise", math.log(covariance.noise or 1), LOG_NOISES, noisy)
+    scaled = warp.kind not in ("identity", "reciprocal")
+    log_scale = scalar("scale", warp.log_scale, LOG_SCALES, scaled)
+    power = scalar("power", warp.power, POWERS, warp.side != 0)
+    priors = list(covariance.module.named_priors())
+    least, best = math.inf, [parameter.detach().clone() for parameter in parameters.values()]
+
+    def loss() -> Tensor:
+        nonlocal least, best
+        gram = covariance.tensor(encoded, encoded)
+        gram = gram + log_noise.exp() * identity if noisy else gram
+        warped, log_slopes = warp.tensor(divided, log_scale, power)
+        total = restricted_loss(gram, warped, log_slopes.sum(0) + log_divisors).mean()
+        total = total + power_penalty(power) if warp.side else total
+        for _, owner, prior, closure, _ in priors:
+            # Relative to the prior's height at zero, so that forms of any size compare.
+            total = total - (prior.log_prob(closure(owner)) + math.log(math.tau) / 2).sum()
+        if total.item() < least:  # a line search can end badly
+            least, best = total.item(), [p.detach().clone() for p in parameters.values()]
+        return total
+
+    with on_cpu(gradients=True), warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        if parameters:
+            closure = ForwardBackwardClosure(loss, parameters)
+            scipy_minimize(closure, parameters, bounds, options=STOPPING | {"maxiter": iterations})
+        else:
+            loss()
+    for parameter, value in zip(parameters.values(), best, strict=True):
+        parameter.data.copy_(value)
+        parameter.grad = None
+    warp = replace(warp, log_scale=log_scale.item(), power=power.item() or LOGARITHM)
+    return Model(replace(covariance, noise=noisy * math.exp(log_noise.item())), warp, least)
+
+
+def restricted_loss(gram: Tensor, warped: Tensor, log_jacobian: Tensor) -> Tensor:
+    """Minus the log-likelihood (k,) of outputs (n, k), with the mean integrated out.
+
+    With P the kriging precision and the variance at its best (Patterson and Thompson, 1971),
+    2 loss = (n − 1) log(w′Pw) + log|K| + log(1′K⁻¹1) − 2 log Jacobian + const.
+    """
+    count = len(gram)
+    factor = _cholesky(gram)
+    white = torch.linalg.solve_triangular(
+        factor, torch.nn.functional.pad(warped, (1, 0), value=1.0), upper=False
+    )
+    ones, white = white[:, 0], white[:, 1:]
+    precision = ones @ ones
+    residuals = white - torch.outer(ones, ones @ white / precision)
+    # Kept above rounding error, so that exact data have a finite likelihood.
+    misfit = residuals.square().sum(0) + (1e-22 * warped.square().sum(0) + 1e-200)
+    loss = (count - 1) / 2 * torch.log(misfit * (math.tau * math.e / (count - 1)))
     # The flat prior on the mean takes one observation's worth of the Jacobian with it.
-    share = freedom / len(points)
-    loss = 0.5 * (freedom * np.log(2 * np.pi * np.e * misfit / freedom) + log_determinant)
-    loss -= share * warped.log_jacobian
-    sensitivity = 0.5 * (precision - np.outer(weights, weights * (freedom / misfit)))
-    warp_gradient = freedom / misfit * np.sum(weights * warped.values_slope)
-    warp_gradient -= share * warped.jacobian_slope
-    return float(loss) + penalty, np.append(pullback(sensitivity) + penalty_gradient, warp_gradient)
+    loss = loss - (count - 1) / count * log_jacobian
+    return loss + (factor.diagonal().log().sum() + precision.log() / 2)
 
 
-def _misfit(weights: Floats, values: Floats) -> float:
-    """w' P w, kept above rounding error so that exact data have a finite likelihood."""
-    return max(float(weights @ values), 0.0) + 1e-14 * float(values @ values) + 1e-200
+def power_penalty(power: Tensor) -> Tensor:
+    """Minus the log of a Cauchy prior, which prefers the logarithm and forbids nothing."""
+    return torch.log1p((power / tuning.POWER_SD).square())
 
 
-def best_log_scale(model: Model, points: Floats, values: Floats) -> tuple[float, float]:
-    """The warp's best parameter on a grid, and its loss up to a term that is the kernel's.
-
-    The likelihood has several peaks in this parameter, so a fit starts from the highest.
-    """
-    precision, _ = kriging_precision(model.kernel.gram(points)[0])
-
-    def loss(log_scale: float) -> float:
-        warped = model.warp(values, log_scale)
-        misfit = _misfit(precision @ warped.values, warped.values)
-        return float(0.5 * len(values) * np.log(misfit) - warped.log_jacobian)
-
-    grid = np.linspace(*model.warp.limits, 17).tolist() if model.warp.limits else [0.0]
-    grid += [] if model.log_scale is None else [model.log_scale]
-    least, log_scale = min((loss(log_scale), log_scale) for log_scale in grid)
-    return log_scale, least
+def _cholesky(gram: Tensor) -> Tensor:
+    """The lower factor, with the least jitter that works, relative to the diagonal."""
+    diagonal = torch.diag(gram.diagonal())
+    for exponent in range(-12, 0, 2):
+        factor, failed = torch.linalg.cholesky_ex(torch.add(gram, diagonal, alpha=10.0**exponent))
+        if not failed:
+            return factor
+    raise np.linalg.LinAlgError("the kernel does not give a positive definite covariance")

@@ -1,263 +1,131 @@
-"""Covariance functions with their gradients in closed form.
+"""The default covariance, as a GPyTorch module."""
 
-The Matern kernel here is GPyTorch's, number for number. Writing it out spares the fit
-autograd, which costs ten times the linear algebra on a few dozen points.
-"""
+import math
+from typing import Any
 
-from abc import ABC, abstractmethod
-from collections.abc import Callable
-from dataclasses import dataclass, replace
-from typing import Self
+import gpytorch
+import torch
+from torch import Tensor
 
-import numpy as np
-from scipy.spatial.distance import cdist
+from surrogates import tuning
+from surrogates.arrays import Floats
 
-from surrogates.arrays import Floats, squared_distances
-
-# Takes dL/dK, a symmetric (n, n) matrix, to the gradient of L in the kernel's parameters.
-Pullback = Callable[[Floats], Floats]
-
-
-@dataclass(frozen=True, eq=False)
-class Kernel(ABC):
-    """A covariance up to a common factor, and a log-prior on its parameters."""
-
-    parameters: Floats
-
-    def at(self, parameters: Floats) -> Self:
-        return replace(self, parameters=parameters)
-
-    @abstractmethod
-    def __call__(self, a: Floats, b: Floats) -> Floats:
-        """k(a_i, b_j), (n, m), without noise."""
-
-    @abstractmethod
-    def gram(self, points: Floats) -> tuple[Floats, Pullback]:
-        """The covariance (n, n) of observations at the points, noise included."""
-
-    def diagonal(self, points: Floats) -> Floats:
-        return np.ones(len(points))
-
-    def scaled(self, points: Floats) -> Floats:
-        """Coordinates in which the kernel's correlation is the same in every direction."""
-        return points
-
-    @property
-    def noise(self) -> float:
-        return 0.0
-
-    def limits(self) -> tuple[Floats, Floats]:
-        """The least and greatest value of each parameter."""
-        return np.full(len(self.parameters), -25.0), np.full(len(self.parameters), 25.0)
-
-    def penalty(self) -> tuple[float, Floats]:
-        """Minus the log-prior of the parameters, up to a constant, and its gradient."""
-        return 0.0, np.zeros(len(self.parameters))
+# Log-variances of the linear, quadratic and squared trends and of the active subspace's two
+# terms, relative to the Matérn term's: their prior means.
+TYPICAL_VARIANCES = (0.0, -2.0, -2.0, 0.0, -4.0)
+# Raw parameters stay within so many prior sds of their means.
+RAW_LIMIT = 4.5
 
 
-def matern(distance: Floats) -> Floats:
-    """The Matern 5/2 correlation at scaled distances, which are overwritten."""
-    h = np.multiply(distance, -np.sqrt(5.0), out=distance)
-    correlation = np.exp(h)
-    correlation *= (h * (1 / 3) - 1) * h + 1
-    return np.asarray(correlation)
+class StructuralKernel(gpytorch.kernels.Kernel):
+    """Matérn 5/2 with trends, over a learned blend of the inputs' logarithms and values.
 
+    It takes the (n, 3d) `Features` u, l and x. With φ_j = (l_j + (a + a_j)(x_j − l_j)) / ℓ_j and
+    s = φ·φ′,
 
-def _slope(distance: Floats) -> Floats:
-    """-k'(r) / r."""
-    h = np.sqrt(5.0) * distance
-    return np.asarray(np.exp(-h) * (5 / 3 * (1 + h)))
+        k = M(φ/ℓ, φ′/ℓ) + v₁ s + v₂ s² + v₃ Σ φ_j² φ′_j² + M(Wu, Wu′) (v₄ + v₅ s).
 
-
-@dataclass(frozen=True, eq=False)
-class Stationary(Kernel):
-    """Matern 5/2 in the distance between linearly mapped points."""
-
-    @abstractmethod
-    def scaled(self, points: Floats) -> Floats:
-        """The points in units of the correlation length, (n, r)."""
-
-    @abstractmethod
-    def _chain(self, points: Floats, scaled: Floats, gradient: Floats) -> Floats:
-        """From the gradient in the scaled points, (n, r), to that in the parameters."""
-
-    def __call__(self, a: Floats, b: Floats) -> Floats:
-        a, b = self.scaled(a), self.scaled(b)
-        # Differences keep nearby points apart; the matrix product is faster for many inputs.
-        distance = cdist(a, b) if a.shape[1] <= 12 else np.sqrt(squared_distances(a, b))
-        return matern(distance)
-
-    def gram(self, points: Floats) -> tuple[Floats, Pullback]:
-        scaled = self.scaled(points)
-        distance = cdist(scaled, scaled)
-        slope = _slope(distance)
-
-        def pullback(sensitivity: Floats) -> Floats:
-            pull = sensitivity * slope
-            gradient = 2 * (pull @ scaled - pull.sum(axis=1)[:, None] * scaled)
-            return self._chain(points, scaled, gradient)
-
-        return matern(distance), pullback
-
-
-@dataclass(frozen=True, eq=False)
-class Matern(Stationary):
-    """One length per input. The parameters are their logarithms, with a weak normal prior."""
-
-    typical: float
-
-    @classmethod
-    def start(cls, dimension: int, typical: float) -> Self:
-        return cls(np.full(dimension, np.log(typical)), typical)
-
-    def scaled(self, points: Floats) -> Floats:
-        return points * np.exp(-self.parameters)
-
-    def _chain(self, points: Floats, scaled: Floats, gradient: Floats) -> Floats:
-        return np.asarray(-(gradient * scaled).sum(axis=0))
-
-    def limits(self) -> tuple[Floats, Floats]:
-        centre = np.full(len(self.parameters), np.log(self.typical))
-        return centre - 6.0, centre + 6.0
-
-    def penalty(self) -> tuple[float, Floats]:
-        offset = (self.parameters - np.log(self.typical)) / 1.5
-        return 0.5 * float(offset @ offset), offset / 1.5
-
-
-@dataclass(frozen=True, eq=False)
-class Ridge(Stationary):
-    """Varies along r learned directions only, which lie in the span of `frame`, (d, s).
-
-    The parameters are the (s, r) coordinates of those directions, each as long as the
-    inverse of its correlation length.
+    The last term is there only once `activate` has given it a subspace W. Every raw parameter
+    has a standard normal prior, which also scales the fit well.
     """
 
-    frame: Floats
-
-    @property
-    def directions(self) -> Floats:
-        return self.frame @ self.parameters.reshape(self.frame.shape[1], -1)
-
-    def scaled(self, points: Floats) -> Floats:
-        return points @ self.directions
-
-    def _chain(self, points: Floats, scaled: Floats, gradient: Floats) -> Floats:
-        return (self.frame.T @ (points.T @ gradient)).ravel()
-
-    def penalty(self) -> tuple[float, Floats]:
-        return 0.5 * float(self.parameters @ self.parameters), self.parameters
-
-
-@dataclass(frozen=True, eq=False)
-class Trend(Kernel):
-    """A polynomial with normal coefficients; the parameters are their log-variances.
-
-    The terms are u_i; if `curved`, |u|^2 and u_i^2; and the coordinates in `frame`, (d, s).
-    """
-
-    curved: bool
-    frame: Floats | None
+    def __init__(self, dimension: int) -> None:
+        super().__init__()
+        self.dimension = dimension
+        self.matern = gpytorch.kernels.MaternKernel(nu=2.5).double()
+        self.matern.lengthscale = torch.ones(1, dtype=torch.float64)
+        self.matern.raw_lengthscale.requires_grad_(False)
+        sizes = {"mix": 1, "own_mix": dimension, "length": 1, "own_length": dimension}
+        for name, size in (sizes | {"variances": len(TYPICAL_VARIANCES)}).items():
+            self.register_parameter(f"raw_{name}", _parameter(torch.zeros(size)))
+        self.register_buffer("typical", torch.tensor(TYPICAL_VARIANCES, dtype=torch.float64))
+        self.register_buffer("basis", None)
+        standard = gpytorch.priors.NormalPrior(0.0, 1.0, validate_args=False)
+        self.register_prior("standard_prior", standard, _raw_parameters)
 
     @classmethod
-    def start(cls, curved: bool, frame: Floats | None = None) -> Self:
-        return cls(np.full(1 + 2 * curved + (frame is not None), -4.0), curved, frame)
-
-    def _terms(self, points: Floats) -> list[Floats]:
-        terms = [points]
-        if self.curved:
-            squares = (points**2 - 1) / 4
-            terms += [squares.sum(axis=1, keepdims=True), squares]
-        return terms if self.frame is None else [*terms, points @ self.frame]
-
-    def _features(self, points: Floats) -> Floats:
-        sds = np.exp(self.parameters / 2)
-        if len(sds) == 1:
-            return np.asarray(sds * points)
-        return np.hstack([sd * term for sd, term in zip(sds, self._terms(points), strict=True)])
-
-    def __call__(self, a: Floats, b: Floats) -> Floats:
-        return self._features(a) @ self._features(b).T
-
-    def diagonal(self, points: Floats) -> Floats:
-        features = self._features(points)
-        return np.asarray(np.einsum("ij,ij->i", features, features))
-
-    def gram(self, points: Floats) -> tuple[Floats, Pullback]:
-        def pullback(sensitivity: Floats) -> Floats:
-            traces = [np.vdot(sensitivity @ term, term) for term in self._terms(points)]
-            return np.asarray(np.exp(self.parameters) * traces)
-
-        return self(points, points), pullback
-
-    def limits(self) -> tuple[Floats, Floats]:
-        return np.full(len(self.parameters), -20.0), np.full(len(self.parameters), 9.0)
-
-    def penalty(self) -> tuple[float, Floats]:
-        offset = (self.parameters + 4.0) / 4.0
-        return 0.5 * float(offset @ offset), offset / 4.0
-
-
-@dataclass(frozen=True, eq=False)
-class Nugget(Kernel):
-    """Independent noise on each observation; the parameter is its log-variance."""
+    def at(
+        cls,
+        dimension: int,
+        mix: float = 0.5,
+        length: float = tuning.LENGTH,
+        variances: tuple[float, float, float] = TYPICAL_VARIANCES[:3],
+    ) -> "StructuralKernel":
+        """A kernel with this blend, this length in units of √d, and these log-variances."""
+        kernel = cls(dimension)
+        kernel.raw_mix.data[:] = (mix - 0.5) / tuning.MIX_SD
+        kernel.raw_length.data[:] = math.log(length / tuning.LENGTH) / tuning.LENGTH_SD
+        excess = torch.tensor(variances, dtype=torch.float64) - kernel.typical[:3]
+        kernel.raw_variances.data[:3] = excess / tuning.VARIANCE_SD
+        return kernel
 
     @property
-    def noise(self) -> float:
-        return float(np.exp(self.parameters[0]))
+    def rank(self) -> int:
+        return 0 if self.basis is None else self.raw_directions.shape[1]
 
-    def __call__(self, a: Floats, b: Floats) -> Floats:
-        return np.zeros((len(a), len(b)))
+    def activate(self, basis: Floats, directions: Floats) -> None:
+        """Add a term along r `directions` (s, r), in the span of an orthonormal `basis` (d, s)."""
+        self.basis = torch.tensor(basis)
+        self.register_parameter("raw_directions", _parameter(directions / tuning.DIRECTION_SD))
 
-    def diagonal(self, points: Floats) -> Floats:
-        return np.zeros(len(points))
+    def scaled(self, features: Tensor) -> Tensor:
+        """Coordinates in which the stronger Matérn term is the same in every direction."""
+        if self.rank and self.raw_variances[3] > 0:
+            return self._active(features)
+        return self._blended(features) * self._inverse_length()
 
-    def gram(self, points: Floats) -> tuple[Floats, Pullback]:
-        return self.noise * np.eye(len(points)), lambda s: np.array([self.noise * np.trace(s)])
+    def forward(self, x1: Tensor, x2: Tensor, diag: bool = False, **params: Any) -> Tensor:
+        v = torch.exp(self.typical + tuning.VARIANCE_SD * self.raw_variances).unbind()
+        a = self._blended(x1)
+        if diag:  # only ever asked of a set of points with itself
+            s = a.square().sum(-1)
+            k = 1 + s * (v[0] + v[1] * s) + v[2] * a.square().square().sum(-1)
+            return k + v[3] + v[4] * s if self.rank else k
+        b = a if x2 is x1 else self._blended(x2)
+        s, inverse_length = a @ b.T, self._inverse_length()
+        k = self.matern.forward(a * inverse_length, b * inverse_length)
+        k = torch.addcmul(torch.addmm(k, a.square(), v[2] * b.square().T), s, v[0] + v[1] * s)
+        if self.rank:
+            along = self.matern.forward(self._active(x1), self._active(x2))
+            k = torch.addcmul(k, along, v[3] + v[4] * s)
+        return k
 
-    def limits(self) -> tuple[Floats, Floats]:
-        return np.array([-25.0]), np.array([8.0])
-
-
-@dataclass(frozen=True, eq=False)
-class Sum(Kernel):
-    parts: tuple[Kernel, ...]
-
-    @classmethod
-    def of(cls, *parts: Kernel) -> Self:
-        return cls(np.concatenate([part.parameters for part in parts]), parts)
-
-    def at(self, parameters: Floats) -> Self:
-        parts, start = [], 0
-        for part in self.parts:
-            parts.append(part.at(parameters[start : start + len(part.parameters)]))
-            start += len(part.parameters)
-        return type(self)(parameters, tuple(parts))
-
-    def scaled(self, points: Floats) -> Floats:
-        return self.parts[0].scaled(points)
+    def _blended(self, features: Tensor) -> Tensor:
+        """φ (n, d), whose length is about one at a typical run."""
+        _, logs, values = features.split(self.dimension, dim=-1)
+        mix = 0.5 + tuning.MIX_SD * self.raw_mix + tuning.OWN_MIX_SD * self.raw_own_mix
+        relevance = torch.exp(-tuning.OWN_LENGTH_SD * self.raw_own_length - self._log_radius)
+        return torch.lerp(logs, values, mix) * relevance
 
     @property
-    def noise(self) -> float:
-        return sum(part.noise for part in self.parts)
+    def _log_radius(self) -> float:
+        return math.log(self.dimension + 10) / 2
 
-    def __call__(self, a: Floats, b: Floats) -> Floats:
-        total = self.parts[0](a, b)
-        for part in self.parts[1:]:
-            total += part(a, b)
-        return total
+    def _inverse_length(self) -> Tensor:
+        typical = math.log(tuning.LENGTH * math.sqrt(self.dimension)) - self._log_radius
+        return torch.exp(-typical - tuning.LENGTH_SD * self.raw_length)
 
-    def diagonal(self, points: Floats) -> Floats:
-        return np.asarray(sum(part.diagonal(points) for part in self.parts))
+    def _active(self, features: Tensor) -> Tensor:
+        directions = self.basis @ (tuning.DIRECTION_SD * self.raw_directions)
+        return features[:, : self.dimension] @ directions
 
-    def gram(self, points: Floats) -> tuple[Floats, Pullback]:
-        grams, pullbacks = zip(*(part.gram(points) for part in self.parts), strict=True)
-        return sum(grams), lambda s: np.concatenate([pullback(s) for pullback in pullbacks])
 
-    def limits(self) -> tuple[Floats, Floats]:
-        lows, highs = zip(*(part.limits() for part in self.parts), strict=True)
-        return np.concatenate(lows), np.concatenate(highs)
+def matern(dimension: int, typical: float) -> gpytorch.kernels.Kernel:
+    """Plain Matérn 5/2 with one length per input, and a weak prior about the typical one."""
+    length = torch.tensor(typical, dtype=torch.float64)
+    module = gpytorch.kernels.MaternKernel(
+        nu=2.5,
+        ard_num_dims=dimension,
+        lengthscale_prior=gpytorch.priors.LogNormalPrior(length.log(), tuning.LENGTH_SD),
+        lengthscale_constraint=gpytorch.constraints.Interval(typical / 400, typical * 400),
+    ).double()
+    module.lengthscale = length
+    return module
 
-    def penalty(self) -> tuple[float, Floats]:
-        values, gradients = zip(*(part.penalty() for part in self.parts), strict=True)
-        return sum(values), np.concatenate(gradients)
+
+def _parameter(values: Any) -> torch.nn.Parameter:
+    return torch.nn.Parameter(torch.as_tensor(values, dtype=torch.float64).contiguous())
+
+
+def _raw_parameters(kernel: StructuralKernel) -> Tensor:
+    return torch.cat([raw.view(-1) for raw in kernel.parameters(recurse=False)])

@@ -6,13 +6,14 @@ from typing import Literal
 import numpy as np
 from scipy.special import log_ndtr
 
+from surrogates import tuning
 from surrogates.arrays import Floats, Mask, cholesky, invert_lower, squared_distances
 from surrogates.calibration import Calibrated
 from surrogates.classifier import classify
-from surrogates.kernels import Matern, Sum, Trend
+from surrogates.covariance import Covariance
+from surrogates.features import Features
 from surrogates.posterior import Posterior
 from surrogates.selection import Selector
-from surrogates.warps import IDENTITY
 
 Joint = Literal["lesser", "greater", "jump"]
 
@@ -34,28 +35,30 @@ class Piecewise:
 class Pieces:
     """Which observations belong to the first piece, and a model of each piece."""
 
-    def __init__(self, dimension: int, first: Mask) -> None:
-        self.first = first
-        self._selectors = [Selector(dimension, warps=(IDENTITY,)) for _ in range(2)]
+    def __init__(self, features: Features, first: Mask) -> None:
+        self._features, self.first = features, first
+        self._selectors = [Selector(features, plain=True) for _ in range(2)]
         self._fitted: dict[Selector, list[int]] = {}  # the rows of each one's last fit
 
-    def update(self, points: Floats, values: Floats, challengers: int) -> Piecewise | None:
+    def update(self, points: Floats, values: Floats, refit: bool) -> Piecewise | None:
         """Place the new observations, refit, and join the pieces if the data allow it."""
         dimension = points.shape[1]
         if len(points) > len(self.first):
             self.first = self._sort(points, values)
-        self._fit(points, values, challengers)
+        self._fit(points, values, refit)
         first = self._sort(points, values)
         if np.any(first != self.first) and _both_large(first, dimension):
             self.first = first
-            self._fit(points, values, 0)
+            self._fit(points, values, True)
         pieces = [Calibrated.of(posterior) for posterior in self._posteriors(points, values)]
         mean, sd = np.empty((2, len(points)))
         for piece, own in zip(pieces, (self.first, ~self.first), strict=True):
             mean[own], sd[own] = piece.posterior.leave_one_out()
         checks = mean, sd
         smooth = all(piece.squared_errors is None for piece in pieces)
-        cost = sum(selector.cost for selector in self._selectors) + 8.0 + dimension
+        cost = (
+            sum(selector.cost for selector in self._selectors) + tuning.PIECES_PENALTY + dimension
+        )
         # How far each observation lies below the piece that it does not belong to, in sds.
         below = np.concatenate(
             [
@@ -66,10 +69,12 @@ class Pieces:
         )
         costs = {side: -float(log_ndtr(side * np.clip(below, -5, 5)).sum()) for side in (1, -1)}
         side = min(costs, key=costs.__getitem__)
-        if costs[side] > 8.0:  # neither the lesser nor the greater piece is always the one seen
+        if (
+            costs[side] > tuning.PIECES_PENALTY
+        ):  # neither the lesser nor the greater piece is always the one seen
             if not _jumps(points, values, self.first, pieces):
                 return None
-            gate = classify(points, self.first)
+            gate = classify(self._features, points, self.first)
             return Piecewise("jump", (*pieces, gate), cost + gate.cost + 5.0, checks, smooth)
         bounded = tuple(
             _bounded(piece, points[~own], values[~own], side)
@@ -79,11 +84,11 @@ class Pieces:
             "lesser" if side > 0 else "greater", bounded, cost + costs[side], checks, smooth
         )
 
-    def _fit(self, points: Floats, values: Floats, challengers: int) -> None:
+    def _fit(self, points: Floats, values: Floats, refit: bool) -> None:
         for selector, own in zip(self._selectors, (self.first, ~self.first), strict=True):
             rows = np.flatnonzero(own).tolist()
-            if challengers or rows != self._fitted.get(selector):
-                selector.update(points[own], values[own], challengers)
+            if refit or rows != self._fitted.get(selector):
+                selector.update(points[own], values[own], refit=refit)
                 self._fitted[selector] = rows
 
     def _posteriors(self, points: Floats, values: Floats) -> list[Posterior]:
@@ -126,13 +131,13 @@ def _bounded(piece: Calibrated, points: Floats, bounds: Floats, side: int) -> Ca
     """The piece, told that it lies beyond the other piece's observations."""
     old = piece.posterior
     believed = side * np.maximum(side * old.mean(points), side * bounds)
-    joined = np.vstack([old.points, points]), np.concatenate([old.values, believed])
+    joined = np.vstack([old.points, points]), np.concatenate([old.observed, believed])
     return replace(
-        piece, posterior=Posterior(old.kernel, *joined, old.variance), squared_errors=None
+        piece, posterior=Posterior(old.kernel, *joined, old.sds[0] ** 2), squared_errors=None
     )
 
 
-def split(points: Floats, values: Floats) -> Mask | None:
+def split(features: Features, points: Floats, values: Floats) -> Mask | None:
     """The division of the observations into two sets that are smoothest taken apart.
 
     A piece is grown from each of several seeds, always by the observation that it predicts
@@ -142,10 +147,9 @@ def split(points: Floats, values: Floats) -> Mask | None:
     least = dimension + 3
     if count < 2 * least:
         return None
-    kernel = Sum.of(
-        Matern.start(dimension, 4 * np.sqrt(dimension)), Trend(np.full(1, 4.0), False, None)
-    )
-    gram = kernel.gram(points)[0] + 1e3 + 1e-8 * np.eye(count)
+    plane = (4 + np.log(dimension + 10), -30.0, -30.0)
+    kernel = Covariance.structural(features, length=4.0, variances=plane)
+    gram = kernel.gram(points) + 1e3 + 1e-8 * np.eye(count)
     best, first = np.inf, np.zeros(count, dtype=bool)
     for seed in np.linspace(0, count - 1, 8).astype(int):
         order = _grow(gram, values, int(seed), dimension + 1)

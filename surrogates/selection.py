@@ -1,166 +1,222 @@
-"""Choosing the form of the model by its evidence, one change at a time."""
+"""Model selection: the warp, noise and active subspace that the evidence supports."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
-from typing import Any
+from dataclasses import replace
 
 import numpy as np
+import torch
 
+from surrogates import tuning
 from surrogates.arrays import Floats
 from surrogates.calibration import local_gain
-from surrogates.fit import Model, best_log_scale, fit
-from surrogates.kernels import Kernel, Matern, Nugget, Ridge, Stationary, Sum, Trend
-from surrogates.warps import IDENTITY, WARPS, Warp
+from surrogates.covariance import Covariance
+from surrogates.features import Features
+from surrogates.fit import Model, fit, power_penalty, restricted_loss
+from surrogates.kernels import StructuralKernel
+from surrogates.warps import LOG_SCALES, LOGARITHM, Warp
 
-# Up to this many inputs the data alone can find a ridge; beyond, it needs measured gradients.
+# Up to this many inputs the runs alone can find an active subspace; beyond, it takes gradients.
 FEW_INPUTS = 10
-
-
-@dataclass(frozen=True)
-class Form:
-    warp: Warp = IDENTITY
-    noisy: bool = False  # a ridge always allows for noise
-    rank: int | None = None  # of a ridge; None for one length per input
-
-    def neighbours(self, warps: tuple[Warp, ...], ranks: range) -> Iterator["Form"]:
-        options: dict[str, tuple[object, ...]] = {
-            "warp": warps,
-            "rank": (None, *ranks),
-            "noisy": (False, True) if self.rank is None else (),
-        }
-        for name, values in options.items():
-            for value in values:
-                if value != getattr(self, name):
-                    yield self.but(**{name: value})
-
-    def but(self, **changes: Any) -> "Form":
-        form = replace(self, **changes)
-        return form if form.rank is None else replace(form, noisy=False)
-
-    def toll(self, dimension: int, span: int) -> float:
-        """What the form must gain in log-evidence to pay for its freedom (Occam's factor)."""
-        if self.rank is None:
-            shape = 0.5 * min(dimension, FEW_INPUTS) + 3.0 * self.noisy
-        else:
-            shape = 3.0 + 1.5 * (span * self.rank - self.rank * (self.rank - 1) / 2)
-        return shape + 2.5 * (self.warp is not IDENTITY)
-
-    def fewest_points(self, span: int) -> int:
-        """A ridge can be turned to fit any handful of points."""
-        return 0 if self.rank is None else 14 + 2 * span * self.rank
-
-    def __str__(self) -> str:
-        words = f"Matern 5/2 on the margin {self.warp.name}"
-        if self.rank is not None:
-            return f"{words}, along {self.rank} learned direction{'s' * (self.rank > 1)}"
-        return words + ", with noise" * self.noisy
-
-
-def plain_model(dimension: int) -> Model:
-    """Matern 5/2 about a linear trend, not yet fitted."""
-    return Model(Sum.of(Matern.start(dimension, 3.0 * np.sqrt(dimension)), Trend.start(False)))
+MOST_DIRECTIONS = 3
+MOST_DIVISORS = 3
+TRENDS = (4.0, 0.0, 0.0)  # the log-variances that a fit starts from
+# A model whose leave-one-out error is below this share of the data's spread needs no more terms.
+EXACT = 1e-3
+# The likelihood has several peaks in a warp's parameters, so a fit starts from the best of these.
+GRID = np.meshgrid(np.r_[LOG_SCALES[0] : -6 : 3, -6 : LOG_SCALES[1] : 0.5], [-1, LOGARITHM, 2])
 
 
 class Selector:
-    """Holds the best model of one output so far, and lets other forms challenge it."""
+    """Holds the best model of one output so far, and compares others with it.
 
-    def __init__(
-        self, dimension: int, kernel: Kernel | None = None, warps: tuple[Warp, ...] = WARPS
-    ) -> None:
-        self.warps = warps
-        self.dimension, self.form = dimension, Form()
-        self._own_kernel = kernel
-        self._frame = np.eye(dimension) if dimension <= FEW_INPUTS else np.empty((dimension, 0))
-        self._turn = 0
-        # Minus the log-evidence of the model, with the toll of its form.
+    `own` is the user's covariance, for which only the warp is chosen.
+    """
+
+    def __init__(self, features: Features, own: Covariance | None = None, plain: bool = False):
+        self._features, self._own, self._plain = features, own, plain
+        dimension = features.dimension
+        self._basis = np.eye(dimension) if dimension <= FEW_INPUTS else np.empty((dimension, 0))
+        self._turn = self._fitted = self._selected = 0
+        self.model = Model(own or Covariance.structural(features, variances=TRENDS))
+        # Minus the log-evidence of the model, with the penalty of its form.
         self.cost = np.inf
-        self.model = Model(kernel or self._kernel(self.form, None))
 
     def update(
-        self, points: Floats, values: Floats, challengers: int, frame: Floats | None = None
+        self,
+        points: Floats,
+        values: Floats,
+        everything: tuple[Floats, Floats] | None = None,
+        *,
+        refit: bool = False,
+        basis: Floats | None = None,
     ) -> None:
-        """Refit, then try so many other forms. `frame` (d, s) spans the measured gradients."""
-        if not self.form.warp.suits(values):
-            self.form = replace(self.form, warp=IDENTITY)
-            self.model = Model(self.model.kernel)
-        self.model = fit(self.model, points, values, iterations=10)
-        self.cost = self._cost(self.form, self.model, points, values)
-        queue = []
-        if frame is not None and frame.shape != self._frame.shape:
-            self._frame = frame
-            queue = [self.form.but(rank=rank) for rank in self._ranks()[-2:]]
-        for form in queue:
-            self._challenge(form, points, values)
-        for _ in range(min(challengers, len(self._rivals()))):
-            rivals = self._rivals()
-            self._challenge(rivals[self._turn % len(rivals)], points, values)
-            self._turn += 1
-        # A ridge is hard to find and worth the most, so with many points it is tried more often.
-        if challengers and len(points) > 50 and self._ranks() and self._own_kernel is None:
-            ranks = self._ranks()
-            self._challenge(self.form.but(rank=ranks[self._turn % len(ranks)]), points, values)
+        """Refit, and compare forms, if the runs have grown enough since that was last done.
 
-    def _ranks(self) -> range:
-        few = self.dimension <= FEW_INPUTS
-        return range(1, min(self.dimension - 1, 3) + 1 if few else min(self._frame.shape[1], 6) + 1)
-
-    def _rivals(self) -> list[Form]:
-        if self._own_kernel:
-            return [Form(warp) for warp in self.warps if warp is not self.form.warp]
-        # The form itself is among them: a fresh start can leave a poor local optimum.
-        return [*self.form.neighbours(self.warps, self._ranks()), self.form]
-
-    def _challenge(self, form: Form, points: Floats, values: Floats) -> None:
-        if len(points) < form.fewest_points(self._frame.shape[1]):
+        `values` (n,) or (n, k) may be a part of `everything`, for which the warp must hold too.
+        `basis` (d, s) spans the measured gradients.
+        """
+        self._all = everything or (points, values)
+        count, measured = len(self._all[0]), basis is not None and basis.shape != self._basis.shape
+        select = measured or count >= tuning.SELECTION_GROWTH * self._selected
+        if not self._warpable(values) and self.model.warp != Warp():
+            self.model, refit = Model(self.model.covariance), True
+        refit |= not self.model.warp.holds(self.model.divided(*self._all))
+        if not (refit or select or count >= tuning.REFIT_GROWTH * self._fitted):
             return
-        if not form.warp.suits(values) or self._hopeless(form.warp, points, values):
-            return
-        if self._own_kernel:
-            kernel = self.model.kernel
-        elif form.rank is not None and (form.rank != self.form.rank or form == self.form):
-            kernel = self._kernel(form, self._ridge(form, points, values))
-        elif form.rank == self.form.rank and form != self.form:
-            kernel = self._kernel(form, self._stationary)
-        else:
-            kernel = self._kernel(form, None)
-        rival = fit(Model(kernel, form.warp), points, values, 40 if form.rank else 20)
-        cost = self._cost(form, rival, points, values)
-        if cost < self.cost:
-            self.form, self.model, self.cost = form, rival, cost
-
-    def _hopeless(self, warp: Warp, points: Floats, values: Floats) -> bool:
-        """Whether a warp is so far behind under the present kernel that no refit could help."""
-        if warp is self.form.warp:
-            return False
-        rival = best_log_scale(Model(self.model.kernel, warp), points, values)[1]
-        return rival > best_log_scale(self.model, points, values)[1] + 5 + 0.5 * len(values)
-
-    def _cost(self, form: Form, model: Model, points: Floats, values: Floats) -> float:
-        # Noise is alike everywhere. Uneven errors come from a jump, which noise would blur.
-        uneven = local_gain(model.given(points, values)) if form.noisy else 0.0
-        return model.loss + form.toll(self.dimension, self._frame.shape[1]) + 3 * uneven
+        self.cost, self._fitted = np.inf, count
+        self._try(self.model, points, values, 1)
+        first, self._selected = self._selected == 0, count if select else self._selected
+        if select and not (first and self._plain):  # most pieces are dropped after one fit
+            self._basis = self._basis if basis is None else basis
+            for rival in self._rivals(points, values.reshape(len(points), -1), measured):
+                self._try(rival, points, values, tuning.ROUNDS)
 
     @property
-    def _stationary(self) -> Stationary:
-        assert isinstance(self.model.kernel, Sum)
-        assert isinstance(self.model.kernel.parts[0], Stationary)
-        return self.model.kernel.parts[0]
+    def rank(self) -> int:
+        return _rank(self.model)
 
-    def _kernel(self, form: Form, shape: Stationary | None) -> Kernel:
-        shape = shape or Matern.start(self.dimension, 3.0 * np.sqrt(self.dimension))
-        many = self.dimension > FEW_INPUTS
-        frame = shape.frame if many and isinstance(shape, Ridge) else None
-        parts = [shape, Trend.start(many, frame)]
-        # Off its ridge the margin may still vary; the noise measures by how much.
-        if form.noisy or form.rank is not None:
-            parts.append(Nugget(np.array([-7.0])))
-        return Sum.of(*parts)
+    def __str__(self) -> str:
+        kernel = "the given kernel" if self._own else "Matern 5/2"
+        along = f", with {self.rank} active direction{'s' * (self.rank > 1)}" * (self.rank > 0)
+        noise = ", with noise" * (self.model.covariance.noise > 0)
+        return f"{kernel} on the margin {self.model.warp}{along}{noise}"
 
-    def _ridge(self, form: Form, points: Floats, values: Floats) -> Ridge:
-        """Start a ridge along the directions in which the present model varies most."""
-        gradients = (
-            self.model.given(points, values).gradient(points[:: 1 + len(points) // 40])
-            @ self._frame
-        )
-        _, _, rows = np.linalg.svd(gradients)
-        return Ridge(0.25 * rows[: form.rank].T.ravel(), self._frame)
+    def _try(self, start: Model, points: Floats, values: Floats, rounds: int) -> None:
+        """Fit a model, for more rounds only while it gains fast enough to become the best."""
+        model = replace(start, warp=start.warp.beyond(start.divided(*self._all)))
+        penalty, gain = _penalty(model), tuning.HOPE
+        for turn in range(rounds):
+            before, model = model.loss, fit(model, points, values, tuning.ITERATIONS)
+            gain = 2 * (before - model.loss) if turn else gain + 0.2 * len(points)
+            if gain < 1 or model.loss + penalty - gain > self.cost:
+                break
+        cost = model.loss + penalty
+        if model.covariance.noise:
+            # Noise is alike everywhere. Uneven errors come from a jump, which noise would blur.
+            cost += 3 * local_gain(model.given(points, values))
+        if cost < self.cost or self.cost == np.inf:
+            self.model, self.cost = model, cost
+
+    def _rivals(self, points: Floats, values: Floats, measured: bool) -> Iterator[Model]:
+        """Models that differ in one respect from whichever is the best by then."""
+        self._turn += 1
+        if self._exact(points, values):
+            if self.model.covariance.noise:
+                yield replace(self.model, covariance=replace(self.model.covariance, noise=0.0))
+            return
+        yield from self._best_warps(points, values)
+        if self._own or self._exact(points, values):
+            return
+        if len(points) >= self._features.dimension + 10 or self.model.covariance.noise:
+            noise = 0.0 if self.model.covariance.noise else 1e-4
+            covariance = replace(self.model.covariance.copy(), noise=noise)
+            if noise:  # without noise the fit has shortened the length to follow it
+                covariance.module.raw_length.data.clamp_(min=0.0)
+            yield replace(self.model, covariance=covariance)
+        span = self._basis.shape[1]
+        most = min(span - 1, MOST_DIRECTIONS) if span == self._features.dimension else span
+        # An active subspace can be turned to fit any handful of points.
+        ranks = [r for r in range(1, most + 1) if len(points) >= 14 + 2 * span * r]
+        if ranks and not self._plain:
+            rank = ranks[-1 if measured else self._turn % len(ranks)]
+            yield self._with_subspace(rank, points, values)
+
+    def _exact(self, points: Floats, values: Floats) -> bool:
+        posterior = self.model.given(points, values)
+        errors = posterior.observed - posterior.leave_one_out()[0]
+        return bool(errors.std() <= EXACT * posterior.observed.std())
+
+    def _warpable(self, values: Floats) -> bool:
+        """Whether the likelihood can judge a warp: too few or tied values can fool it."""
+        return not self._plain and len(np.unique(values, axis=0)) >= max(6, 0.7 * len(values))
+
+    def _best_warps(self, points: Floats, values: Floats) -> list[Model]:
+        """The most promising other warp under the present covariance, and under fresh ones.
+
+        A fresh start can also leave a poor local optimum.
+        """
+        warps = list(self._warps(points, values)) if self._warpable(values) else [Warp()]
+        now = self.model.warp.kind, self.model.warp.divisor
+        others = [warp for warp in warps if (warp.kind, warp.divisor) != now]
+        mixes = (0.0, 1.0) if self._features.curved else (0.5,)
+        fresh = [Covariance.structural(self._features, mix=mix, variances=TRENDS) for mix in mixes]
+        values = values[:, :: 1 + values.shape[1] // 4]
+        best = self._screened([self._own] if self._own else fresh, warps, points, values)
+        rivals = [best]
+        if others:
+            warm = self._screened([self.model.covariance], others, points, values)
+            present = self._screened([self.model.covariance], [self.model.warp], points, values)
+            # Further behind than this under the present covariance, no refit could save it.
+            if warm.loss < present.loss + 3 + 0.1 * len(points):
+                rivals.append(warm)
+        return rivals
+
+    def _warps(self, points: Floats, values: Floats) -> Iterator[Warp]:
+        yield from map(Warp, ("identity", "arcsinh", "capacity", "demand", "reciprocal"))
+        if self._own is None and self._features.positive.any():
+            # A capacity raises the margin, and a demand lowers it.
+            ratios, least = self._features.ratios(points), values.min(axis=1)
+            ranks = least.argsort().argsort() - (len(least) - 1) / 2
+            trends = ranks @ (ratios - ratios.mean(axis=0)) / (ratios.std(axis=0) + 1e-300)
+            for side, kind in ((1, "capacity"), (-1, "demand")):
+                for column in np.argsort(-side * trends)[:MOST_DIVISORS]:
+                    if self._features.positive[column]:
+                        yield Warp(kind, int(column))  # type: ignore[arg-type]
+
+    def _screened(
+        self, covariances: list[Covariance], warps: list[Warp], points: Floats, values: Floats
+    ) -> Model:
+        """The best pair, with the warp's parameters from a grid and the covariance as it is."""
+        log_scales, powers = (torch.from_numpy(axis.ravel()) for axis in GRID)
+        candidates, outputs, jacobians, penalties = [], [], [], []
+        for warp in warps:
+            divisors = warp.divided(np.ones(len(points)), points, self._features)
+            warp = warp.beyond(warp.divided(self._all[1], self._all[0], self._features))
+            size = len(powers) if warp.side else len(GRID[0][0]) if warp.kind == "arcsinh" else 1
+            divided = torch.from_numpy(values * divisors[:, None])[..., None]
+            warped, log_slopes = warp.tensor(divided, log_scales[:size], powers[:size])
+            candidates += [(warp, index) for index in range(size)]
+            outputs.append(warped)
+            jacobians.append(log_slopes.sum(0) + np.log(divisors).sum())
+            penalties.append(_warp_penalty(warp) + abs(warp.side) * power_penalty(powers[:size]))
+        warped, jacobian = torch.cat(outputs, -1).flatten(1), torch.cat(jacobians, -1).flatten()
+        losses = torch.stack(
+            [
+                restricted_loss(torch.from_numpy(covariance.gram(points)), warped, jacobian)
+                for covariance in covariances
+            ]
+        ).view(len(covariances), values.shape[1], -1)
+        losses = (losses.mean(1) + torch.cat(penalties)).nan_to_num(np.inf)
+        row, column = divmod(int(losses.argmin()), len(candidates))
+        warp, index = candidates[column]
+        warp = replace(warp, log_scale=log_scales[index].item(), power=powers[index].item())
+        warp = Warp() if warp.kind == "identity" else warp
+        return Model(covariances[row], warp, losses[row, column].item())
+
+    def _with_subspace(self, rank: int, points: Floats, values: Floats) -> Model:
+        """Start along the directions in which the present model's gradient changes most."""
+        some = points[:: 1 + len(points) // 40]
+        gradients = self.model.given(points, values).gradient(some) @ self._basis
+        directions = np.linalg.svd(gradients - gradients.mean(axis=0))[2][:rank].T
+        covariance = Covariance.structural(self._features)
+        covariance.module.raw_mix.data.copy_(self.model.covariance.module.raw_mix)
+        covariance.module.raw_variances.data[3] = 0.5
+        covariance.module.activate(self._basis, 0.25 * directions)
+        return Model(covariance, self.model.warp)
+
+
+def _rank(model: Model) -> int:
+    module = model.covariance.module
+    return module.rank if isinstance(module, StructuralKernel) else 0
+
+
+def _penalty(model: Model) -> float:
+    penalty = _warp_penalty(model.warp) + tuning.NOISE_PENALTY * (model.covariance.noise > 0)
+    if rank := _rank(model):
+        span = model.covariance.module.basis.shape[1]
+        penalty += tuning.DIRECTION_PENALTY * (2 + span * rank - rank * (rank - 1) / 2)
+    return penalty
+
+
+def _warp_penalty(warp: Warp) -> float:
+    return tuning.WARP_PENALTY * ((warp.kind != "identity") + (warp.divisor is not None) / 2)

@@ -1,110 +1,103 @@
-"""Changes of the output's scale that keep its sign, so that failure stays at or below zero.
+"""Changes of the margin's scale that keep its sign, so that failure stays at or below zero."""
 
-Each takes outputs y, scaled so that the median of |y| is one, and a log-scale t.
-"""
-
-from abc import ABC, abstractmethod
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Literal, Self
 
 import numpy as np
+import torch
+from torch import Tensor
 
 from surrogates.arrays import Floats
+from surrogates.features import Features
+
+Kind = Literal["identity", "arcsinh", "capacity", "demand", "reciprocal"]
+WORDS = {
+    "identity": "as it is",
+    "arcsinh": "compressed far from zero",
+    "capacity": "as a power of the distance to its upper bound",
+    "demand": "as a power of the distance to its lower bound",
+    "reciprocal": "as its reciprocal",
+}
+# The range of the log-scale, for margins whose median size is one, and of the power.
+LOG_SCALES, POWERS = (-28.0, 4.0), (-1.5, 2.5)
+# The Box-Cox formula is 0/0 at a power of zero, and at this one it is the logarithm.
+LOGARITHM = 1e-6
 
 
 @dataclass(frozen=True)
-class Warped:
-    values: Floats  # w(y)
-    log_jacobian: float  # sum of log |dw/dy|, which makes likelihoods of warps comparable
-    values_slope: Floats | float = 0.0  # their derivatives in t
-    jacobian_slope: float = 0.0
+class Warp:
+    """w(y), after y has been divided by the input `divisor`, if there is one.
 
-
-class Warp(ABC):
-    name: str
-    # The range of t; None for a warp without a parameter.
-    limits: tuple[float, float] | None = None
-
-    def suits(self, y: Floats) -> bool:
-        """Whether the likelihood can judge this warp: too few or tied values can fool it."""
-        return len(np.unique(y)) >= max(6, 0.7 * len(y))
-
-    @abstractmethod
-    def __call__(self, y: Floats, t: float) -> Warped: ...
-
-    @abstractmethod
-    def undo(self, w: Floats, y: Floats, t: float) -> Floats:
-        """The outputs whose warped values are w, for a warp that was fitted to y."""
-
-
-class Identity(Warp):
-    name = "as it is"
-
-    def suits(self, y: Floats) -> bool:
-        return True
-
-    def __call__(self, y: Floats, t: float) -> Warped:
-        return Warped(y, 0.0)
-
-    def undo(self, w: Floats, y: Floats, t: float) -> Floats:
-        return w
-
-
-class Arcsinh(Warp):
-    """asinh(y / e^t): linear near the limit state, logarithmic far from it on both sides."""
-
-    name = "compressed far from zero"
-    limits = (-12.0, 3.0)
-
-    def __call__(self, y: Floats, t: float) -> Warped:
-        scale = np.exp(t)
-        radius = np.hypot(y, scale)
-        slope = -float(((scale / radius) ** 2).sum())
-        return Warped(np.arcsinh(y / scale), -float(np.log(radius).sum()), -y / radius, slope)
-
-    def undo(self, w: Floats, y: Floats, t: float) -> Floats:
-        return np.asarray(np.exp(t) * np.sinh(np.clip(w, -200, 200)))
-
-
-class Logarithm(Warp):
-    """The logarithm of the distance to a bound that lies e^t beyond the data.
-
-    With side = 1 and g = capacity - demand, this is log(capacity / demand); side = -1
-    suits g = safety factor - 1.
+    arcsinh: asinh(y/c), with c = exp(log_scale).
+    capacity: (1 − r^λ)/λ with r = 1 − y/C. For y = C − S that is log(C/S) at λ = 0; λ = 2 suits a
+        von Mises stress and −1 a deflection. C lies c beyond the `extreme` of the data. With a
+        divisor, C is in proportion to an input, as in strength − stress.
+    demand: its mirror image, for y = R − D.
+    reciprocal: 1/y, which is smooth where y changes sign through a pole.
     """
 
-    limits = (-28.0, 4.0)
+    kind: Kind = "identity"
+    divisor: int | None = None
+    log_scale: float = 0.0
+    power: float = LOGARITHM
+    extreme: float = 0.0
 
-    def __init__(self, side: int) -> None:
-        self.side = side
-        self.name = f"as a log-distance to its {'upper' if side > 0 else 'lower'} bound"
+    @property
+    def side(self) -> int:
+        """+1 for a bound above the data, −1 for one below, and 0 for none."""
+        return {"capacity": 1, "demand": -1}.get(self.kind, 0)
 
-    def __call__(self, y: Floats, t: float) -> Warped:
-        extreme, gap = max(float((self.side * y).max()), 0.0), np.exp(t)
-        bound, distance = extreme + gap, (extreme - self.side * y) + gap
-        return Warped(
-            self.side * np.log(bound / distance),
-            -float(np.log(distance).sum()),
-            self.side * (gap / bound - gap / distance),
-            -float((gap / distance).sum()),
-        )
+    def divided(self, values: Floats, points: Floats, features: Features | None) -> Floats:
+        """Values (n,) or (n, k) over the divisor at points (n, d)."""
+        if self.divisor is None or features is None:
+            return values
+        return np.asarray((values.T / features.ratios(points)[:, self.divisor]).T)
 
-    def undo(self, w: Floats, y: Floats, t: float) -> Floats:
-        bound = max(float((self.side * y).max()), 0.0) + np.exp(t)
-        return np.asarray(-self.side * bound * np.expm1(np.minimum(-self.side * w, 200)))
+    def holds(self, divided: Floats) -> bool:
+        return bool((self.side * divided).max() < self.extreme + np.exp(self.log_scale))
 
+    def beyond(self, divided: Floats) -> Self:
+        """The same warp with its bound measured from these data, and moved if they pass it."""
+        if not self.side:
+            return self
+        extreme = max(float((self.side * divided).max()), 0.0)
+        gap = self.extreme - extreme + np.exp(self.log_scale)
+        log_scale = float(np.clip(np.log(gap), *LOG_SCALES)) if gap > 0 else self.log_scale
+        return replace(self, extreme=extreme, log_scale=log_scale)
 
-class Reciprocal(Warp):
-    """1 / y: smooth where g changes sign through a pole."""
+    def tensor(self, y: Tensor, log_scale: Tensor, power: Tensor) -> tuple[Tensor, Tensor]:
+        """w and log |dw/dy| at divided values (n, ...), with parameters that broadcast."""
+        if self.kind == "identity":
+            return y, torch.zeros_like(y)
+        if self.kind == "reciprocal":
+            y = torch.where(y > 0, y.clamp_min(1e-12), y.clamp_max(-1e-12))
+            return 1 / y, -2 * y.abs().log()
+        scale = log_scale.exp()
+        if self.kind == "arcsinh":
+            return torch.asinh(y / scale), -torch.hypot(y, scale).log()
+        distance, bound = self.extreme - self.side * y, self.extreme + scale
+        log_ratio = torch.log((distance + scale) / bound)
+        warped = -self.side * torch.expm1((power * log_ratio).clamp_max(200)) / power
+        # The likelihood is infinite with the bound on an observation, so the nearest is credited
+        # only with the slope at the second nearest.
+        second = distance.flatten().kthvalue(min(2, distance.numel())).values
+        log_ratio = torch.log((torch.maximum(distance, second) + scale) / bound)
+        return warped, (power - 1) * log_ratio - bound.log()
 
-    name = "as its reciprocal"
+    def __call__(self, divided: Floats) -> Floats:
+        parameters = torch.from_numpy(np.array([self.log_scale, self.power]))
+        return self.tensor(torch.from_numpy(divided.copy()), *parameters)[0].numpy()
 
-    def __call__(self, y: Floats, t: float) -> Warped:
-        y = np.where(np.abs(y) < 1e-12, np.where(y > 0, 1e-12, -1e-12), y)
-        return Warped(1 / y, -2 * float(np.log(np.abs(y)).sum()))
+    def undo(self, warped: Floats) -> Floats:
+        """The divided values whose warped values these are."""
+        if self.kind in ("identity", "reciprocal"):
+            return self(warped)
+        scale = np.exp(self.log_scale)
+        if self.kind == "arcsinh":
+            return np.asarray(scale * np.sinh(np.clip(warped, -200, 200)))
+        log_ratio = np.log1p(np.maximum(-self.side * self.power * warped, -1 + 1e-15)) / self.power
+        return np.asarray(-self.side * (self.extreme + scale) * np.expm1(log_ratio.clip(max=200)))
 
-    def undo(self, w: Floats, y: Floats, t: float) -> Floats:
-        return self(w, t).values
-
-
-IDENTITY = Identity()
-WARPS = (IDENTITY, Arcsinh(), Logarithm(1), Logarithm(-1), Reciprocal())
+    def __str__(self) -> str:
+        over = "" if self.divisor is None else f"over input {self.divisor + 1}, "
+        return over + WORDS[self.kind]

@@ -4,7 +4,10 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any, Protocol
 
-from bayesrel.core.arrays import Floats
+import numpy as np
+from numpy.typing import NDArray
+
+from bayesrel.core.arrays import Floats, Ints
 
 
 @dataclass(frozen=True)
@@ -62,6 +65,9 @@ class Surrogate(Protocol):
     def smooth(self, points: Floats) -> Floats:
         """The same on the model's scale: of the same sign, and gentler to search along."""
 
+    def locate(self, points: Floats) -> tuple[Ints, NDArray[np.str_]]:
+        """The margin (n,) predicted to govern at each point, and the label in its field or ""."""
+
     def leave_one_out(self) -> tuple[Floats, Floats, Floats]:
         """Observed values, and the mean and sd predicted without each: (m, k), model scale."""
 
@@ -80,6 +86,8 @@ class Estimate:
     # With a surrogate: the part of `cov` from sampling, and the 95% interval without it.
     sampling_cov: float | None = None
     surrogate_interval: tuple[float, float] | None = None
+    # What the interval allows for the form of the model beyond that, as a 95% interval too.
+    allowance: tuple[float, float] | None = None
     # The share (k,) of the probability in which each component fails, if the method knows it.
     component_shares: Floats | None = None
     # Plain values, fit for JSON, that are the method's own: its levels, tree or chosen model.

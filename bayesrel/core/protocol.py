@@ -6,9 +6,9 @@ It does so through its `Task`, and returns an `Estimate`.
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Generator, Mapping
+from collections.abc import Callable, Generator
 from dataclasses import dataclass, field
-from typing import ClassVar, Literal, Protocol, TypeVar
+from typing import ClassVar, Literal, TypeVar
 
 import numpy as np
 
@@ -16,37 +16,16 @@ from bayesrel.core.arrays import Floats
 from bayesrel.core.estimate import Estimate, Step
 from bayesrel.core.fields import Fields
 from bayesrel.core.system import System
+from surrogates.arrays import HUGE
+from surrogates.features import InputSpace
 
 T = TypeVar("T")
 Steps = Generator[Floats, Floats, T]
 OnError = Literal["bound", "failure", "safe", "raise"]
 
-# An infinite g arrives as +-HUGE, which leaves +-inf to mark a crash.
-HUGE = 1e300
-
 
 class BudgetSpentError(Exception):
     """A method asked for more evaluations than remain. None of them was made."""
-
-
-class InputSpace(Protocol):
-    """What a surrogate may know of the inputs behind standard normal space."""
-
-    @property
-    def states(self) -> Mapping[int, tuple[Floats, Floats]]:
-        """By column, each discrete input's rising values (s,) and their probabilities (s,)."""
-
-    def to_physical(self, u: Floats) -> Floats:
-        """x (n, d) at u (n, d)."""
-
-    def to_standard(self, x: Floats) -> Floats:
-        """u (n, d) at x (n, d); for a discrete input, the median of its state."""
-
-    def normal_scores(self, u: Floats) -> Floats:
-        """Each input's own normal score z (n, d), before decorrelation.
-
-        z_j rises with x_j and depends on nothing else, so it is constant within a state.
-        """
 
 
 @dataclass

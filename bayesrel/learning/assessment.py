@@ -1,4 +1,4 @@
-"""The probability that a surrogate gives, with its sampling error and its own uncertainty."""
+"""The probability that a surrogate gives in the end, with each part of its error."""
 
 from dataclasses import dataclass, replace
 
@@ -6,99 +6,48 @@ import numpy as np
 
 from bayesrel.core.arrays import Floats
 from bayesrel.core.estimate import Failures
-from bayesrel.core.intervals import Z95
-from bayesrel.learning.sample import Density, Sample, follow
+from bayesrel.core.intervals import Interval, combine, interval_from_cov, scaled
+from bayesrel.learning import tuning
+from bayesrel.learning.density import Density
+from bayesrel.learning.sample import Sample, follow, redraw
 from bayesrel.learning.surrogate import LearnedMargin
-from design.batches import thin
-from surrogates.arrays import cholesky
+from bayesrel.learning.uncertainty import Belief, belief
+from bayesrel.sampling.weights import thin
 
 BLOCK = 20_000
-# The posterior takes its hyperparameters as known, and so its interval is somewhat too short.
-STRETCH = 1.25
+# Predictions times runs that the last integral may take: about a second's worth.
+MOST_WORK = 6e7
+# Its CoV is to be this share of the tolerance.
+SAMPLING_SHARE = 0.14
 
 
 @dataclass(frozen=True)
 class Assessment:
     probability: float
     sampling_cov: float
-    surrogate_interval: tuple[float, float]
-    # The log of the factor by which noise raises the probability.
-    noise_effect: float
+    surrogate_interval: Interval  # the posterior's alone
+    allowance: Interval  # for the form of the model
     sample: Sample
-    failures: Failures | None
-    component_shares: Floats | None
+    failures: Failures | None = None
+    component_shares: Floats | None = None
 
     @property
-    def interval(self) -> tuple[float, float]:
-        return widened(self.probability, self.surrogate_interval, self.sampling_cov)
+    def interval(self) -> Interval:
+        sampling = interval_from_cov(self.probability, self.sampling_cov)
+        errors = (self.surrogate_interval, self.allowance, *[sampling] * (self.probability > 0))
+        return combine(self.probability, *errors)
 
 
-def widened(probability: float, interval: tuple[float, float], cov: float) -> tuple[float, float]:
-    """A 95% interval with an independent error added in quadrature."""
-    below, above = np.hypot(np.subtract(interval, probability), Z95 * cov * probability)
-    return max(probability - float(below), 0.0), min(probability + float(above), 1.0)
-
-
-def cov_of(probability: float, interval: tuple[float, float]) -> float:
-    """The CoV of a normal estimate whose 95% interval is as wide."""
-    return (interval[1] - interval[0]) / (2 * Z95 * probability) if probability > 0 else np.inf
-
-
-def path_interval(
-    surrogate: LearnedMargin,
-    sample: Sample,
-    rng: np.random.Generator,
-    size: int,
-    caution: float = 1.0,
-) -> tuple[float, float]:
-    """The 2.5% and 97.5% points of the probability over paths drawn from the posterior.
-
-    Paths are drawn jointly at `size` points of the sample, thinned to where they may differ
-    from the mean, and with sds `caution` times the posterior's.
-    """
-    probability = sample.probability
-    mass = sample.weights * sample.doubt ** (0.6 / caution**2)
-    if not mass.sum() > 1e-200:
-        return probability, probability
-    drawn, factors = thin(mass, size, rng)
-    points, paths = sample.points[drawn], []
-    for column, process in enumerate(surrogate.processes):
-        covariance, variance = process.covariance(points, points), sample.sd[drawn, column] ** 2
-        np.fill_diagonal(covariance, 1.001 * variance)
-        try:
-            root = cholesky(covariance)
-        except np.linalg.LinAlgError:  # all that is left of the covariance is rounding error
-            root = np.diag(np.sqrt(variance))
-        swing = rng.standard_normal((size, len(points))) @ (caution * root.T)
-        paths.append(sample.mean[drawn, column] + np.vstack([swing, -swing]))
-    failing = surrogate.failure.chance(surrogate.below(np.stack(paths, axis=-1)))
-    shifts = (failing - sample.failing[drawn]) @ (sample.weights[drawn] * factors)
-    low, high = np.quantile(shifts, [0.025, 0.975])
-    if probability == 0:
-        return 0.0, min(max(float(high), 0.0), 1.0)
-    factors = np.clip(1 + np.array([low, high]) / probability, [0, 1], [1, 1e100]) ** STRETCH
-    return probability * float(factors[0]), min(probability * float(factors[1]), 1.0)
-
-
-def interim(
-    surrogate: LearnedMargin, sample: Sample, paths: tuple[float, float]
-) -> tuple[float, float]:
-    """The interval of a run in progress, from that of its posterior paths."""
-    if sample.probability == 0:
-        return 0.0, paths[1] or 1.0
-    cov = np.hypot(1 / np.sqrt(max(sample.effective_size, 1.0)), _unchecked(surrogate) / Z95)
-    low, high = widened(sample.probability, paths, float(cov))
-    return 0.0 if _too_few_failures(surrogate) else low, high
-
-
-def _too_few_failures(surrogate: LearnedMargin) -> bool:
-    """A lower bound takes two failed runs: one shows a failure region, but no least size."""
-    return bool(surrogate.failed.sum() < 2)
-
-
-def _unchecked(surrogate: LearnedMargin) -> float:
-    """The least relative half-width that a run may claim before it has converged."""
-    return 0.05 + 2 / len(surrogate.points)
+def least_allowance(surrogate: LearnedMargin, sample: Sample, tolerance: float) -> float:
+    """Noise is taken to be normal and alike everywhere, so its effect is known only to a half."""
+    least = min(tuning.LEAST_ALLOWANCE, tolerance / 2)
+    if not surrogate.noise_sds.any() or sample.probability == 0:
+        return least
+    of_g = [process is not surrogate.crashes for process in surrogate.processes]
+    sharp = np.where(of_g, sample.mean <= 0, surrogate.below(sample.mean))
+    noiseless = float(sample.weights @ surrogate.failure.chance(sharp))
+    effect = min(abs(float(np.log(sample.probability / max(noiseless, 1e-300)))), 20.0)
+    return float(np.hypot(least, effect / 2))
 
 
 def assess(
@@ -109,31 +58,23 @@ def assess(
     converged: bool,
 ) -> Assessment:
     """Integrate the surrogate until sampling error is small beside `tolerance`."""
-    # Until a run has converged the very form of its model is in doubt, and convergence bears
-    # the model out to within the tolerance and no further.
-    caution = 1.0 if converged else 1.25
-    unchecked = min(tolerance / 2, 0.025) if converged else _unchecked(surrogate)
-    sample = follow(surrogate, follow(surrogate, earlier, 4000, rng), 12_000, rng)
-    low, high = path_interval(surrogate, sample, rng, 400, caution)
-    # Where doubt is large, few of the paths' points fall inside the predicted failure region.
-    inside = float(sample.weights @ (sample.doubt * sample.failing))
-    low = min(low, max(sample.probability - 2 * inside, 0.0))
-    density = replace(sample.density, wide_share=0.15)
-    probability, cov, points, mass = _integrate(surrogate, density, tolerance / 7, rng)
-    if probability == 0 or sample.probability == 0:
-        return Assessment(probability, 0.0, (0.0, max(high, probability)), 0.0, sample, None, None)
+    sample = redraw(surrogate, follow(surrogate, earlier, rng), 3 * tuning.SAMPLE, rng)
+    believed = belief(surrogate, sample, 900, rng)
+    density = replace(sample.density, defensive_share=0.15)
+    plain, cov, points, mass = _integrate(surrogate, density, SAMPLING_SHARE * tolerance, rng)
+    if plain == 0 or sample.probability == 0:
+        ends = 0.0, max(believed.interval[1], plain)
+        return Assessment(plain, 0.0, ends, ends, sample)
 
-    # Noise is taken to be normal and alike everywhere, so its effect is known only to a half.
-    of_g = [process is not surrogate.crashes for process in surrogate.processes]
-    sharp = np.where(of_g, sample.mean <= 0, surrogate.below(sample.mean))
-    noiseless = float(sample.weights @ surrogate.failure.chance(sharp))
-    effect = min(abs(float(np.log(sample.probability / max(noiseless, 1e-300)))), 20.0)
-    least = np.hypot(effect / 2, unchecked * (1 - probability))
-    spread = np.log(np.maximum([low, high], 1e-300) / sample.probability)
-    low, high = probability * np.exp(np.hypot(spread, least) * [-1, 1])
-    if not converged and _too_few_failures(surrogate):
-        low = 0.0
-
+    # The sample gives the posterior's shifts from the plain integral, which is now known better.
+    if abs(np.log(believed.probability / sample.probability)) < 1:
+        factor = plain / sample.probability
+        believed = Belief(
+            min(factor * believed.probability, 1.0), scaled(believed.interval, factor)
+        )
+    allowance = believed.allowance(
+        surrogate, least_allowance(surrogate, sample, tolerance), converged
+    )
     drawn, factors = thin(mass, 4000, rng)
     points, weights = points[drawn], mass[drawn] * factors
     chances = surrogate.below(surrogate.means(points))
@@ -141,20 +82,24 @@ def assess(
     if surrogate.crashes is not None and surrogate.crashes_fail:
         crashed = rng.random(len(points)) * surrogate.failure.chance(chances) < chances[:, -1]
         margins[crashed] = -np.inf
-    shares = np.array([weights @ part.chance(chances) for part in surrogate.component_failures])
-    failures = Failures(points, weights, margins)
-    interval = float(low), min(float(high), 1.0)
-    return Assessment(probability, cov, interval, effect, sample, failures, shares / weights.sum())
+    return Assessment(
+        believed.probability,
+        cov,
+        believed.interval,
+        allowance,
+        sample,
+        Failures(points, weights, margins),
+        surrogate.failure_shares(points, weights / weights.sum()),
+    )
 
 
 def _integrate(
     surrogate: LearnedMargin, density: Density, target: float, rng: np.random.Generator
 ) -> tuple[float, float, Floats, Floats]:
     """P, its CoV, and failing points (n, d) with their mass (n,), by importance sampling."""
-    # The work, which grows with the number of observations, stays within a few seconds.
     work = BLOCK * sum(len(process.posterior.points) for process in surrogate.processes)
     terms, kept = [], []
-    for block in range(int(np.clip(1e8 / work, 2, 50))):
+    for block in range(int(np.clip(MOST_WORK / work, 2, 50))):
         points = density.draw(BLOCK, rng)
         term = surrogate.failure.chance(surrogate.below(surrogate.means(points)))
         failing = np.flatnonzero(term > 1e-12)
@@ -170,7 +115,7 @@ def _integrate(
         pooled = np.concatenate(terms)
         probability = float(1 - pooled.mean() if complement else pooled.mean())
         error = float(pooled.std() / np.sqrt(len(pooled)))
-        if block > 0 and error <= target * probability:
+        if error <= target * probability:
             break
     points, term = (np.concatenate(part) for part in zip(*kept, strict=True))
     return probability, error / max(probability, 1e-300), points, density.weights(points) * term

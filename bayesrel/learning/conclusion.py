@@ -1,14 +1,16 @@
-"""What a run of a learning method may claim, and what it must warn of."""
+"""What a study by a learning method may claim, and what it must warn of."""
 
 from dataclasses import replace
 
 import numpy as np
 
+from bayesrel.core.codes import Notice
 from bayesrel.core.estimate import Estimate
+from bayesrel.core.intervals import bound_if_none_failed, cov_of
 from bayesrel.core.protocol import Task
-from bayesrel.learning.assessment import Assessment, assess, cov_of
-from bayesrel.learning.evaluations import Evaluations
-from bayesrel.learning.learner import NEGLIGIBLE
+from bayesrel.learning.assessment import Assessment, assess
+from bayesrel.learning.limits import NEGLIGIBLE
+from bayesrel.learning.runs import Runs
 from bayesrel.learning.sample import Sample
 from bayesrel.learning.surrogate import LearnedMargin
 
@@ -29,28 +31,34 @@ def conclude(
     if surrogate.crashes is not None and task.on_error == "bound":
         safe = replace(surrogate, crashes_fail=False)
         low = min(low, _before_crashes(found, assess(safe, sample, task.rng, 0.2, converged)))
+    runs = len(surrogate.points)
     if not surrogate.failed.any():
         converged, low = False, 0.0
-        runs = len(surrogate.points)
         if probability < NEGLIGIBLE:
-            high = max(high, 1 - 0.05 ** (1 / runs))
-            stop_reason = f"no failure was found in {runs} evaluations"
-            warnings.append(
+            # The runs were not drawn at random, so this is a yardstick and no confidence bound.
+            probability, high = 0.0, max(high, bound_if_none_failed(runs))
+            found = replace(found, failures=None, component_shares=None)
+            stop_reason = Notice("no_failure", f"no failure was found in {runs} runs")
+            text = (
                 f"No failure was found, and the surrogate predicts none. The bound of {high:.2g} "
-                f"is what {runs} safe runs support without it. Check the sign of g and the "
-                "threshold; a failure region that leaves no trace in g can be missed."
+                f"is what {runs} safe runs would support had they been drawn at random; these "
+                "were placed to look for failure. Check the sign of g and the threshold; a "
+                "failure region that leaves no trace in g can be missed."
             )
+            warnings.append(Notice("no_failure", text))
         else:
-            warnings.append(
+            text = (
                 "No failure was found among the runs: the estimate is the surrogate's "
                 "extrapolation. Raise the budget."
             )
+            warnings.append(Notice("budget_extrapolated", text))
     elif probability == 0:
-        converged, high = False, max(high, 1 / len(surrogate.points))
-        warnings.append(
+        converged, high = False, max(high, 1 / runs)
+        text = (
             "Some runs failed, but the surrogate cannot reproduce them, so the estimate of zero "
             'is too low. Raise the budget, or use method="nis".'
         )
+        warnings.append(Notice("budget_unexplained", text))
     models = list(dict.fromkeys(part.description for part in surrogate.components))
     estimate = Estimate(
         probability,
@@ -63,13 +71,14 @@ def conclude(
         surrogate=surrogate,
         sampling_cov=found.sampling_cov,
         surrogate_interval=found.surrogate_interval,
+        allowance=found.allowance,
         component_shares=found.component_shares,
         details={"model": "; ".join(models)},
     )
     return estimate, found
 
 
-def unlearned(data: Evaluations) -> Estimate:
+def unlearned(data: Runs) -> Estimate:
     """The estimate when there are too few values to fit a model to."""
     task = data.task
     margins = task.system.margin(data.margins)
@@ -80,8 +89,13 @@ def unlearned(data: Evaluations) -> Estimate:
         (0.0, 1.0),
         np.inf,
         False,
-        f"the budget ran out with {usable} usable evaluations, too few for a surrogate",
-        warnings=("Nothing can be concluded from so few values. Allow 20 evaluations or more.",),
+        Notice("budget", f"the budget ran out with {usable} usable runs, too few for a surrogate"),
+        warnings=(
+            Notice(
+                "budget_too_few",
+                "Nothing can be concluded from so few values. Allow 20 runs or more.",
+            ),
+        ),
     )
 
 

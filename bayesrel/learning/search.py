@@ -1,201 +1,202 @@
-"""The loop of niching BSS: refine the limit state, and look for modes that it has missed."""
+"""The active-learning loop: refine the limit state, and look for modes that it has missed."""
+
+from typing import Literal
 
 import numpy as np
-from scipy.spatial.distance import cdist
 
-from bayesrel.core.arrays import Floats
+from bayesrel.core.arrays import Floats, Mask
+from bayesrel.core.intervals import Z95, combine, interval_from_cov
 from bayesrel.core.protocol import Steps
-from bayesrel.learning.assessment import interim, path_interval
-from bayesrel.learning.learner import MOST_MODELLED, NEGLIGIBLE, Learner
-from bayesrel.learning.niches import REACH, Sphere, witnesses
-from bayesrel.learning.sample import Sample, follow, reliability_index
+from bayesrel.learning import tuning
+from bayesrel.learning.assessment import least_allowance
+from bayesrel.learning.density import SLIGHT, reliability_index
+from bayesrel.learning.learner import Learner
+from bayesrel.learning.limits import MOST_MODELLED
+from bayesrel.learning.sample import Sample, follow
+from bayesrel.learning.stopping import StoppingRule
 from bayesrel.learning.surrogate import LearnedMargin
-from design.batches import choose, thin
-from design.criteria import Outlook
-from surrogates.selection import FEW_INPUTS
+from bayesrel.learning.uncertainty import Belief, belief
+from bayesrel.learning.verification import expected_half_width
+from bayesrel.sampling.free import ask, drive
+from bayesrel.sampling.hill_valley import same_niche
+from bayesrel.sampling.weights import thin
+from design import tuning as design_tuning
+from design.crashes import CrashTest
+from design.exploration import Explorer, Height, Landscape, unvisited_states
+from design.refinement import Stakes, probability_sur, refine, spread_out
+from design.states import that_matter
 
-# Niches are sought once the misclassified mass is below this share of the estimate,
-ROUGH = 0.3
-# on the sphere where a mode would still hold this share of it.
-MINOR_MODE = 0.02
-# Evaluations on the limit state that must bear out a model which already seems good enough.
-CONFIRMATIONS = 3
-# Blind spots to visit for each direction: few while g seems one smooth sheet, more once it has
-# shown a kink, and many once it has shown a second mode, because then it may well hide a third.
-SMOOTH, KINKED, MULTIMODAL = 1.5, 3.0, 7.0
-# Those counts are for this tolerance, and grow as it tightens.
+Verdict = Literal["converged", "stalled", "abandoned", "budget", "limit"]
+# Exploration is sized for this tolerance, and grows as it tightens.
 USUAL_TOLERANCE = 0.05
-# In more directions than this they leave room for a whole mode between them.
-COVERED_DIRECTIONS = 3
+# Among so many runs one more changes little, so they are chosen in groups of this share.
+GROUP_SHARE = 1 / 40
+# Under on_error="bound" the interval spans both readings of a crash, so their edge counts little.
+CRASH_EDGE_WEIGHT = 0.1
 
 
 class Search:
-    """After `run`, `surrogate` and `sample` are those of all the evaluations."""
+    """After `run`, `surrogate` and `sample` are those of all the runs."""
 
     surrogate: LearnedMargin
     sample: Sample
+    believed: Belief
 
     def __init__(self, learner: Learner, tolerance: float) -> None:
-        self.learner, self.tolerance = learner, tolerance
-        self.task = learner.data.task
-        self.converged = False
-        self.explored = False  # no niche was left open
-        self.patchy = False  # g hints at more modes, and not every direction was visited
-        self.abandoned = False  # no failure was in sight, however far it looked
+        self.learner, self.runs, self.task = learner, learner.runs, learner.runs.task
+        self.rule = StoppingRule(tolerance, self.task.dimension)
+        self.explorer = Explorer(_same_niche, max(1, USUAL_TOLERANCE / tolerance), self.task.rng)
+        self.explored = False  # no valley, gap or state was left open
+        self._crash_test = CrashTest(self.task.dimension, self.task.rng)
         self._crashes_fail = self.task.on_error == "failure"
-        self._wariness = SMOOTH
-        self._crash_tests = np.empty((0, self.task.dimension))
-        self._blind_spots = self._runners_up = self._barren = self._confirmed = 0
 
-    def run(self) -> Steps[None]:
-        learner, data = self.learner, self.learner.data
-        sample, review = None, False
-        # Each pass evaluates, or is one of the at most three that come between evaluations.
-        for _ in range(4 * data.remaining + 4):
-            self.surrogate = learner.fit(self._crashes_fail, review)
-            if (yield from learner.probe(self.surrogate)):
+    def run(self) -> Steps[Verdict]:
+        runs, sample = self.runs, None
+        # Each pass ends some runs, or is one of the few that come between them.
+        for _ in range(5 * (runs.remaining + len(runs.pending)) + 5):
+            self.surrogate = self.learner.fit(self._crashes_fail)
+            if (yield from self.learner.probe(self.surrogate)):
                 continue
-            self.sample = sample = follow(self.surrogate, sample, 3000, self.task.rng)
-            interval = path_interval(self.surrogate, sample, self.task.rng, 150)
-            points, stage = self._next_points(interval)
-            modelled = learner.modelled.sum()
-            review = self.converged and modelled > 1.3 * learner.reviewed
-            if review:
-                continue
-            if (self.converged or self.abandoned) and self._second_reading():
-                continue
-            if self.converged or self.abandoned or not data.remaining or modelled >= MOST_MODELLED:
-                return
-            self.task.report(sample.probability, interim(self.surrogate, sample, interval), stage)
-            yield from learner.evaluate(points)
+            self.sample = sample = follow(self.surrogate, sample, self.task.rng)
+            self.believed = belief(self.surrogate, sample, 350, self.task.rng)
+            points, stage, verdict = self._next_points()
+            if verdict is None and len(runs) >= MOST_MODELLED + (~self.learner.modelled).sum():
+                verdict = "limit"
+            if verdict is None and runs.remaining:
+                self._report(stage)
+                yield from self._submit(points)
+            elif len(runs.pending):
+                yield from runs.finish()
+            elif verdict is None or not self._second_reading():
+                return verdict or "budget"
+        raise AssertionError("the search made no progress")
+
+    def _submit(self, points: Floats) -> Steps[None]:
+        size = len(points) if self.task.asynchronous else self.task.batch_size
+        for start in range(0, len(points), size):
+            yield from self.runs.add(points[start : start + size])
+
+    def _report(self, stage: str) -> None:
+        p = self.believed.probability
+        sampling = interval_from_cov(p, max(self.sample.effective_size, 1.0) ** -0.5)
+        interval = self.believed.whole(self.surrogate, 0.0, converged=False)
+        self.task.report(p, combine(p, interval, sampling), stage)
 
     def _second_reading(self) -> bool:
         """Under "bound", crashes are read as safe first, and then as failures."""
         if self.task.on_error != "bound" or self._crashes_fail or self.surrogate.crashes is None:
             return False
-        self._crashes_fail, self.abandoned = True, False
+        self._crashes_fail = True
         return True
 
-    def _next_points(self, interval: tuple[float, float]) -> tuple[Floats, str]:
-        """The next batch and the name of its stage; sets the verdicts."""
-        size, sample = self.task.batch_size, self.sample
-        self.converged = self.explored = False
-        if sample.weights @ sample.coverage < NEGLIGIBLE:
-            return self._search_far(), "searching for failure"
+    def _next_points(self) -> tuple[Floats, str, Verdict | None]:
+        """The next runs and the name of their stage, or the reason to make none."""
+        size, sample, probability = self.task.batch_size, self.sample, self.believed.probability
+        self.explored = False
+        points = self._unvisited_states()
+        if len(points):
+            return points, "visiting each state", None
+        if sample.barren:
+            points = self.explorer.search_far(self._landscape(), size)
+            return points, "searching for failure", None if len(points) else "abandoned"
 
-        doubts, width = sample.doubts.copy(), interval[1] - interval[0]
+        errors, interval = sample.errors.copy(), self._converged_interval()
         if self.surrogate.crashes is not None and self.task.on_error == "bound":
-            # The interval spans both readings anyway: the crashes' edge is worth few runs.
-            doubts[:, -1] *= 0.1
-            width *= 0.1
-        mass = sample.weights * doubts.sum(axis=1)
-        doubt = mass.sum() / max(sample.probability, 1e-300)
-        points = sample.points[:0]
-        if doubt < ROUGH:
-            points = self._explore(reliability_index(MINOR_MODE * sample.probability), size)
+            errors[:, -1] *= CRASH_EDGE_WEIGHT
+            low, high = probability + CRASH_EDGE_WEIGHT * (np.array(interval) - probability)
+            interval = low, high
+        mass = sample.weights * errors.sum(axis=1)
+        accurate = self.rule.accurate(len(self.runs), probability, interval, mass.sum())
+        stalled = not accurate and self._check_would_do_better()
+        if mass.sum() < tuning.ROUGH * probability or stalled:
+            radius = reliability_index(design_tuning.MINOR_MODE * probability)
+            points = self.explorer.explore(self._landscape(), radius, size)
             self.explored = len(points) == 0
-            points = self._crash_test() if self.explored else points
-        stage = "exploring niches" if len(points) else "refining the limit state"
-        if doubt > self.tolerance or width > 2 * self.tolerance * sample.probability:
-            self._confirmed = 0
-        else:
-            seen = self.surrogate.failed.any()
-            self.converged = bool(len(points) == 0 and seen and self._confirmed >= CONFIRMATIONS)
-            self._confirmed += size - len(points)
-        if len(points) < size and not self.converged:
-            count = size - len(points)
+            points = self._test_crashes() if self.explored else points
+        stage = "exploring for failure modes" if len(points) else "refining the limit state"
+        if len(points) == 0 and stalled:
+            return points, stage, "stalled"
+        if len(points) == 0 and accurate and self.rule.borne_out and self.surrogate.failed.any():
+            return points, stage, "converged"
+        if len(points) == 0 and not accurate and not self.task.asynchronous:
+            size *= max(1, int(GROUP_SHARE * self.learner.modelled.sum() / size))
+        if count := size - len(points):
+            self.rule.confirmed += accurate * count
             # What the model doubts and what matters most are two tests; it takes both.
             scant = np.count_nonzero(mass > 1e-6 * mass.max()) < 10 * count
-            more = (
-                self._confirm(count) if scant or self._confirmed > 1 else self._refine(mass, count)
-            )
-            points = np.vstack([points, more])
-        return points, stage
+            pending = np.vstack([self.runs.pending, points])
+            if scant or self.rule.confirmed > 1:
+                points = np.vstack([points, self._confirm(pending, count)])
+            else:
+                points = np.vstack([points, self._refine(mass, pending, count)])
+        return points, stage, None
 
-    def _explore(self, radius: float, count: int) -> Floats:
-        """Up to `count` unvisited niches, and then a few of the spots that are least known."""
-        frame, rng = self.sample.density.frame, self.task.rng
-        points, modes = Sphere(radius, frame, rng).niches(self.surrogate)
-        if len(points) < count and self._runners_up < min(frame.shape[1], 4) * len(modes):
-            dimension = self.task.dimension
-            sphere = Sphere(radius, np.eye(dimension) if dimension <= FEW_INPUTS else frame, rng)
-            spot = sphere.runner_up(self.surrogate, modes)
-            self._runners_up += len(spot)
-            if not np.any(cdist(spot, points) < REACH * radius):
-                points = np.vstack([points, spot])
-        points = points[:count]
-        rough = any(part.rough for part in self.surrogate.components)
-        self._wariness = max(self._wariness, KINKED * rough, MULTIMODAL * (len(modes) > 1))
-        most = max(5, frame.shape[1] * self._wariness) * max(1, USUAL_TOLERANCE / self.tolerance)
-        # Further out a mode is wider, and so is met by fewer evaluations.
-        outer = Sphere(radius + 1.2, frame, rng)
-        visited = self.surrogate.points[witnesses(self.surrogate, frame, radius)]
-        while len(points) < count and self._blind_spots < most:
-            spot = outer.blind_spot(self.surrogate, np.vstack([visited, points]))
-            if len(spot) == 0:
-                break
-            self._blind_spots += 1
-            points = np.vstack([points, spot])
-        vast = frame.shape[1] > COVERED_DIRECTIONS and self._blind_spots >= most
-        self.patchy = vast and (rough or len(modes) > len(self.surrogate.components))
-        return points
+    def _converged_interval(self) -> tuple[float, float]:
+        """The interval that the study would give if it were declared converged now."""
+        least = least_allowance(self.surrogate, self.sample, self.rule.tolerance)
+        return self.believed.whole(self.surrogate, least, converged=True)
 
-    def _crash_test(self) -> Floats:
-        """A point (1, d) inside a region of crashes that matters, until two in a row have crashed.
+    def _check_would_do_better(self) -> bool:
+        if not (self.rule.stalled and self.surrogate.failed.any()):
+            return False
+        return expected_half_width(self.sample, self.runs.remaining) < self.rule.half_width
 
-        A few crashes that struck by chance can pass for a region; a run inside it tells.
-        """
+    def _landscape(self) -> Landscape:
+        surrogate, pending = self.surrogate, self.runs.pending
+        return Landscape(
+            np.vstack([surrogate.points, pending]),
+            np.pad(surrogate.failed, (0, len(pending))),
+            np.pad(surrogate.crashed, (0, len(pending)), constant_values=True),
+            surrogate.smooth,
+            surrogate.returns,
+            self.sample.density.basis,
+            any(part.rough for part in surrogate.components),
+            sum(part.processes[0].posterior.values.shape[1] for part in surrogate.components),
+        )
+
+    def _unvisited_states(self) -> Floats:
+        """A run in each state of the discrete inputs that could change the estimate."""
+        least = SLIGHT * min(self.believed.probability, self.sample.probability)
+        states = that_matter(list(self.surrogate.states), least)
+        visited = np.vstack([self.runs.points, self.runs.pending])
+        starts = self.task.rng.standard_normal((len(states), self.task.dimension))
+        return unvisited_states(states, visited, starts)[: self.task.batch_size]
+
+    def _test_crashes(self) -> Floats:
         surrogate, sample = self.surrogate, self.sample
         if surrogate.crashes is None or surrogate.crashes.noise_sd > 0:
             return sample.points[:0]
-        mass = sample.weights * sample.criticality[:, -1] * (sample.mean[:, -1] <= 0)
-        crashed = surrogate.points[np.isnan(surrogate.margins).any(axis=1)]
-        tested = self._crash_tests[-2:]
-        borne_out = len(tested) == 2 and (cdist(tested, crashed).min(axis=1) == 0).all()
-        if borne_out or mass.sum() < 0.05 * sample.probability:
+        mass = sample.weights * sample.importance[:, -1] * (sample.mean[:, -1] <= 0)
+        if mass.sum() <= self.rule.tolerance * sample.probability:
             return sample.points[:0]
-        chances = mass * (1 - surrogate.runs(sample.points)) ** 4
-        point = sample.points[self.task.rng.choice(len(mass), 1, p=chances / chances.sum())]
-        self._crash_tests = np.vstack([self._crash_tests, point])
-        return np.asarray(point)
+        unanswered = np.vstack([surrogate.points[surrogate.crashed], self.runs.pending])
+        returns = surrogate.returns(sample.points)
+        return self._crash_test.next(sample.points, mass, returns, unanswered)
 
-    def _search_far(self) -> Floats:
-        """With no failure in sight, try the valleys and gaps of spheres near and far."""
-        frame, rng = self.sample.density.frame, self.task.rng
-        points = self.sample.points[:0]
-        while len(points) < self.task.batch_size and self._barren < 12 + 4 * frame.shape[1]:
-            sphere = Sphere((6.0, 4.0, 8.0)[self._barren % 3], frame, rng)
-            niche = self._barren % 2 == 0 and len(points) == 0
-            found = sphere.niches(self.surrogate)[0][:1] if niche else points[:0]
-            if len(found) == 0:
-                found = sphere.blind_spot(
-                    self.surrogate, np.vstack([self.surrogate.points, points])
-                )
-            points = np.vstack([points, found])
-            self._barren += 1
-        self.abandoned = len(points) == 0
-        return points
+    def _confirm(self, pending: Floats, count: int) -> Floats:
+        """Points on the predicted limit state that carry much mass, far from all runs."""
+        sample, surrogate = self.sample, self.surrogate
+        margins = surrogate.failure.margin(sample.mean / surrogate.units)
+        close = np.argsort(np.abs(margins))[: design_tuning.INTEGRATION_POINTS + count]
+        visited = np.vstack([surrogate.points, pending])
+        points, weights = sample.points[close], sample.weights[close]
+        return spread_out(points, weights, visited, sample.density.basis, count)
 
-    def _confirm(self, count: int) -> Floats:
-        """Points on the predicted limit state that carry much mass, far from all evaluations."""
-        sample, visited = self.sample, self.surrogate.points
-        means = sample.mean / self.surrogate.units
-        close = np.argsort(np.abs(self.surrogate.failure.margin(means)))[: 200 + count]
-        points, frame = sample.points[close], sample.density.frame
-        for _ in range(count):
-            gaps = cdist(points @ frame, visited @ frame).min(axis=1)
-            visited = np.vstack([visited, points[np.argmax(gaps * np.sqrt(sample.weights[close]))]])
-        return visited[-count:]
+    def _refine(self, mass: Floats, pending: Floats, count: int) -> Floats:
+        sample, surrogate = self.sample, self.surrogate
+        drawn, factors = thin(mass, design_tuning.INTEGRATION_POINTS + 2 * count, self.task.rng)
+        weights = sample.importance[drawn] * (sample.weights[drawn] * factors)[:, None]
+        stakes = Stakes(surrogate.processes, sample.points[drawn], weights)
+        # A centre is free of the scatter in other directions, and says most about its neighbours.
+        candidates = np.vstack(
+            [stakes.points[: design_tuning.CANDIDATES + count], sample.density.centres]
+        )
+        # A crash is an answer too, if it is the edge of the crashes that is in doubt.
+        returns = np.maximum(surrogate.returns(candidates), self._crashes_fail)
+        low, high = self.believed.interval
+        criterion = probability_sur((high - low) / (2 * Z95))
+        return refine(stakes, candidates, returns, pending, count, criterion)
 
-    def _refine(self, mass: Floats, count: int) -> Floats:
-        """The batch that is expected to remove the most misclassified mass."""
-        drawn, factors = thin(mass, 200 + 2 * count, self.task.rng)
-        points, weights = self.sample.points[drawn], self.sample.weights[drawn] * factors
-        candidates = min(len(drawn), 70 + count)
-        stakes = self.sample.criticality[drawn].T * weights
-        outlooks = [
-            Outlook.of(process, points, stake, candidates)
-            for process, stake in zip(self.surrogate.processes, stakes, strict=True)
-            if stake.sum() >= 1e-6 * stakes.sum()
-        ]
-        return points[choose(outlooks, count, worth=self.surrogate.runs(points[:candidates]))]
+
+def _same_niche(points: Floats, heights: Floats, height: Height) -> Mask:
+    return drive(same_niche(points[0], heights[:1], points, heights, ask), height)

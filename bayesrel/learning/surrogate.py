@@ -4,13 +4,15 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.special import ndtr
 
-from bayesrel.core.arrays import Floats, Mask
+from bayesrel.core.arrays import Floats, Ints, Mask
 from bayesrel.core.system import System
-from bayesrel.learning.component import Component
-from bayesrel.learning.logic import AllOf, AnyOf, Below, Event, Not
+from design.states import State
 from surrogates.calibration import Calibrated
+from surrogates.component import Component
+from surrogates.logic import AllOf, AnyOf, Below, Event, Not
 
 
 @dataclass(frozen=True, eq=False)
@@ -19,11 +21,13 @@ class LearnedMargin:
 
     points: Floats
     margins: Floats
-    modelled: Mask  # the evaluations that the components learned from
+    modelled: Mask  # the runs that the components learned from
     components: tuple[Component, ...]
     system: System
     crashes: Calibrated | None = None  # below zero where the solver crashes; the last process
     crashes_fail: bool = True
+    states: tuple[State, ...] = ()  # of discrete inputs
+    labels: tuple[NDArray[np.str_] | None, ...] = ()  # of each component's field
 
     @cached_property
     def processes(self) -> list[Calibrated]:
@@ -54,7 +58,20 @@ class LearnedMargin:
 
     @cached_property
     def units(self) -> Floats:
-        return np.array([np.median(np.abs(p.posterior.values)) or 1.0 for p in self.processes])
+        return np.array([np.median(np.abs(p.posterior.observed)) or 1.0 for p in self.processes])
+
+    @cached_property
+    def level_scales(self) -> Floats:
+        """How far (m,) each process's threshold moves with the level of a subset.
+
+        Only those move whose falling brings failure nearer everywhere.
+        """
+        moves = [k < 2 for part in self.components for k in range(len(part.processes))]
+        return self.units * np.array(moves + [self.crashes_fail] * (self.crashes is not None))
+
+    @property
+    def crashed(self) -> Mask:
+        return np.asarray(np.isnan(self.margins).any(axis=1))
 
     @property
     def extra_dimensions(self) -> int:
@@ -62,7 +79,7 @@ class LearnedMargin:
 
     @property
     def failed(self) -> Mask:
-        """Which of the evaluations failed."""
+        """Which of the runs failed."""
         margins = self.system.margin(self.margins)
         return np.asarray(np.where(np.isnan(margins), self.crashes_fail, margins <= 0))
 
@@ -86,6 +103,32 @@ class LearnedMargin:
     def median(self, points: Floats) -> Floats:
         return self.system.margin(np.column_stack([c.median(points) for c in self.components]))
 
+    def locate(self, points: Floats) -> tuple[Ints, NDArray[np.str_]]:
+        """The margin (n,) predicted to govern at each point, and the label in its field or ""."""
+        means, runs = self.means(points) / self.units, self.points[self.modelled]
+        margins = np.column_stack([part.margin(means) for part in self.component_failures])
+        # In a cut set the last to fail governs.
+        columns = (margins == self.system.margin(margins)[:, None]).argmax(axis=1)
+        if len(self.components) < self.margins.shape[1]:  # all of them make one field
+            return self.components[0].governing(points, runs), np.full(len(points), "")
+        labels = np.full(len(points), "", dtype=object)
+        for column, (part, names) in enumerate(zip(self.components, self.labels, strict=True)):
+            if part.rows is not None and (own := columns == column).any():
+                rows = part.governing(points[own], runs)
+                labels[own] = rows if names is None else names[rows]
+        return columns, labels.astype(str)
+
+    def failure_shares(self, points: Floats, weights: Floats) -> Floats:
+        """The share (k,) of these weighted failures in which each of the system's margins fails."""
+        if len(self.components) < self.margins.shape[1]:
+            return self.field_shares(points, weights, self.margins.shape[1])
+        chances = self.below(self.means(points))
+        return np.array([weights @ part.chance(chances) for part in self.component_failures])
+
+    def field_shares(self, points: Floats, weights: Floats, size: int) -> Floats:
+        """The same (size,) for each entry of the first component's field."""
+        return self.components[0].shares(points, weights, self.points[self.modelled], size)
+
     def coverage(self, points: Floats) -> Floats:
         mean, sd = self.predict(points)
         return self.failure.chance(ndtr(-mean / np.hypot(sd, self.noise_sds)))
@@ -97,7 +140,7 @@ class LearnedMargin:
         crashed = self.crashes is not None and self.crashes_fail and values[:, -1] <= 0
         return np.where(crashed, -np.inf, self.failure.margin(values))
 
-    def runs(self, points: Floats) -> Floats:
+    def returns(self, points: Floats) -> Floats:
         """The chance (n,) that the solver returns a value."""
         if self.crashes is None:
             return np.ones(len(points))

@@ -1,11 +1,11 @@
 """One thread for the method's own small matrices, and the user's settings for g."""
 
 from bayesrel.core.protocol import Steps, T
-from surrogates.threads import one_thread
+from surrogates.state import one_thread
 
 
 def single_threaded(steps: Steps[T]) -> Steps[T]:
-    """The same steps, with the limit lifted whenever they wait for evaluations."""
+    """The same steps, with the limit lifted whenever they wait for runs."""
     margins = None
     while True:  # as long as `steps`, which the budget bounds
         try:

@@ -119,7 +119,8 @@ def _with_surrogate_error(sampled: Estimate, learned: Estimate, name: str) -> Es
     """The sampler's estimate, with its error and the surrogate's in one interval."""
     probability, reference = sampled.probability, learned.probability
     warnings = [*learned.warnings, *sampled.warnings]
-    own = learned.surrogate_interval or learned.interval
+    parts = [part for part in (learned.surrogate_interval, learned.allowance) if part]
+    own = combine(reference, *parts) if parts else learned.interval
     interval = sampled.interval
     agreed = probability == reference
     cov = sampled.cov
@@ -127,7 +128,7 @@ def _with_surrogate_error(sampled: Estimate, learned: Estimate, name: str) -> Es
         noise = min(AGREEMENT_ERRORS * np.hypot(cov, learned.sampling_cov or 0.0), MOST_AGREEMENT)
         slack = np.exp(noise + LEAST_AGREEMENT)
         agreed = own[0] / slack <= probability <= own[1] * slack
-        own = scaled(own, probability / reference)
+        own, *parts = (scaled(part, probability / reference) for part in (own, *parts))
         interval = combine(probability, own, interval_from_cov(probability, cov))
         cov = float(np.hypot(cov, cov_of(probability, own)))
     if not agreed or probability == 0:
@@ -164,7 +165,8 @@ def _with_surrogate_error(sampled: Estimate, learned: Estimate, name: str) -> Es
         tuple(dict.fromkeys(warnings)),
         surrogate=learned.surrogate,
         sampling_cov=sampled.cov,
-        surrogate_interval=own,
+        surrogate_interval=parts[0] if parts else own,
+        allowance=parts[1] if len(parts) > 1 else None,
         component_shares=learned.component_shares,
         details={**learned.details, **sampled.details},
     )

@@ -5,13 +5,17 @@ from hypothesis import strategies as st
 from scipy.spatial.distance import pdist
 from scipy.special import ndtr
 
-from design.batches import choose, prune, thin
-from design.criteria import CRITERIA, Outlook, expected_feasibility, sur
+import bayesrel as br
+from design.batches import choose, prune
+from design.criteria import CRITERIA, Outlook, expected_feasibility, sur, variance_reduction
 from design.initial import maximin_latin_hypercube
-from surrogates.kernels import Matern
+from design.refinement import Stakes, refine
+from design.states import notable_states
+from surrogates.covariance import Covariance
+from surrogates.kernels import matern
 from surrogates.posterior import Posterior
 
-KERNEL = Matern.start(1, 1.5)
+KERNEL = Covariance(matern(1, 1.5))
 OBSERVED, VALUES = np.array([[-3.0], [-1.0], [2.5]]), np.array([1.0, 0.4, -0.5])
 POSTERIOR = Posterior(KERNEL, OBSERVED, VALUES)
 GRID = np.linspace(-2.4, 3.6, 21)[:, None]
@@ -24,7 +28,7 @@ def misclassified(posterior):
     return WEIGHTS @ ndtr(-np.abs(mean) / sd)
 
 
-def simulated_mass(rows, draws=1500):
+def simulated_mass(rows, draws=400):
     """The misclassified mass after really adding outcomes drawn from the posterior."""
     points = GRID[rows]
     outcomes = np.random.default_rng(0).multivariate_normal(
@@ -32,7 +36,7 @@ def simulated_mass(rows, draws=1500):
     )
     joined = np.vstack([OBSERVED, points])
     masses = [
-        misclassified(Posterior(KERNEL, joined, np.append(VALUES, y), POSTERIOR.variance))
+        misclassified(Posterior(KERNEL, joined, np.append(VALUES, y), POSTERIOR.sds**2))
         for y in outcomes
     ]
     return pytest.approx(np.mean(masses), abs=4 * np.std(masses) / np.sqrt(draws))
@@ -68,21 +72,38 @@ def test_pruning_keeps_the_fewest_points_that_hold_the_doubt():
     assert prune(doubt, most=1).tolist() == [1]
 
 
-@settings(max_examples=30)
-@given(st.lists(st.floats(0, 1e3), min_size=1, max_size=30), st.integers(1, 50))
-def test_thinning_keeps_the_total_mass(masses, count):
-    mass = np.array([1.0, *masses])
-    drawn, factors = thin(mass, count, np.random.default_rng(count))
-    assert len(drawn) <= count
-    assert mass[drawn] @ factors == pytest.approx(mass.sum())
+def test_variance_reduction_is_the_squared_covariance_of_the_probability_with_the_run():
+    paths = np.random.default_rng(0).multivariate_normal(
+        OUTLOOK.mean, OUTLOOK.covariance, 40_000, check_valid="ignore"
+    )
+    products = ((paths <= 0) @ WEIGHTS) * (paths[:, 11] - OUTLOOK.mean[11])
+    expected = -np.sqrt(variance_reduction(OUTLOOK)[11] * OUTLOOK.variance[11])
+    assert products.mean() == pytest.approx(expected, abs=4 * products.std() / np.sqrt(len(paths)))
+
+
+def test_a_run_in_progress_is_not_repeated_nearby():
+    stakes, returns = Stakes([POSTERIOR], GRID, WEIGHTS[:, None]), np.ones(len(GRID))
+    first, second = refine(stakes, GRID, returns, GRID[:0], 2, sur)
+    assert refine(stakes, GRID, returns, first[None], 1, sur)[0] == second != first
+
+
+@given(st.floats(-12, -2), st.floats(-12, -2))
+def test_a_states_box_holds_its_probability_and_its_values(first, second):
+    laws = [br.discrete([0, 1], [1 - 10**first, 10**first]), br.normal(0, 1)]
+    problem = br.Problem(sum, [*laws, br.discrete([-1, 0], [10**second, 1 - 10**second])])
+    both = notable_states(problem._inputs)[-1]
+    assert both.probability == pytest.approx(10 ** (first + second))
+    assert np.prod(ndtr(-np.minimum(abs(both.low), abs(both.high)))) == pytest.approx(
+        both.probability
+    )
+    assert problem.to_physical(both.imposed(np.zeros((1, 3)))).tolist() == [[1, 0, -1]]
 
 
 @settings(max_examples=15)
 @given(st.integers(4, 20), st.integers(2, 6))
-def test_a_maximin_design_is_latin_and_no_worse_than_its_first_try(count, dimension):
-    design, first = (
-        maximin_latin_hypercube(count, dimension, np.random.default_rng(0), tries)
-        for tries in (50, 1)
-    )
+def test_a_maximin_design_is_latin_and_wider_than_most_random_ones(count, dimension):
+    rng = np.random.default_rng(0)
+    design = maximin_latin_hypercube(count, dimension, rng, 200)
     assert (np.sort((design * count).astype(int), axis=0) == np.arange(count)[:, None]).all()
-    assert pdist(design).min() >= pdist(first).min()
+    others = [pdist(maximin_latin_hypercube(count, dimension, rng, 1)).min() for _ in range(50)]
+    assert pdist(design).min() > np.quantile(others, 0.85)

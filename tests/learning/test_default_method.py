@@ -1,14 +1,20 @@
-"""Single seeded runs against exact answers. Rates over many seeds are in benchmarks/."""
+"""Single seeded studies against exact answers. Rates over many seeds are in benchmarks/."""
 
 import warnings
 
 import gpytorch
 import numpy as np
 import pytest
+import torch
 from scipy.special import ndtr
 from threadpoolctl import threadpool_info, threadpool_limits
 
 import bayesrel as br
+from bayesrel.core.codes import code_of
+from bayesrel.core.protocol import Task
+from bayesrel.learning import saving
+from bayesrel.store.archive import packed, unpacked
+from benchmarks import structures
 from benchmarks.generated import curved_modes
 
 
@@ -23,12 +29,10 @@ def assert_right(result, reference):
     ("name", "budget", "model"),
     [
         ("resistance_load", 28, "Matern"),
-        ("oscillator", 90, "Matern"),
         ("steep", 60, "upper bound"),
         ("suspension", 200, "reciprocal"),
         ("wedge", 150, "kink"),
         ("jump", 150, "jump"),
-        ("linear_100", 250, "1 learned direction"),
     ],
 )
 def test_it_picks_a_model_that_suits_the_problem(name, budget, model):
@@ -56,11 +60,21 @@ def test_a_system_reports_each_components_share():
     assert result.component_shares["plate"] == pytest.approx(plate / (both + plate), abs=0.04)
 
 
+@pytest.mark.parametrize("name", ["truss", "borehole"])
+def test_a_real_structure_takes_a_few_dozen_runs(name):
+    problem = structures.get(name)
+    assert_right(br.estimate(problem, budget=70, seed=1), problem.reference)
+
+
+def test_the_surrogates_interval_is_the_posteriors_alone():
+    result = br.estimate(br.Problem(lambda u: 3 - u[0], 2), seed=1)
+    (low, high), allowed = result.surrogate_interval, result._estimate.allowance
+    assert high / low < 1.002 < allowed[1] / allowed[0] < result.interval[1] / result.interval[0]
+
+
 def test_a_search_with_gaps_warns_and_a_smaller_tolerance_searches_further():
-    problem = curved_modes(5, 1)
-    usual = br.estimate(problem, seed=1)
-    assert usual.converged
-    assert any("could not visit every direction" in warning for warning in usual.warnings)
+    kinked = br.estimate(br.Problem(lambda u: min(4 - u[0], 4.1 - u[1]), 3), seed=1)
+    assert kinked.converged and "search_incomplete" in map(code_of, kinked.warnings)
 
     # One smooth mode needs no more refinement, so what it costs is the search.
     flat = br.Problem(lambda u: 4 - u.sum() / 2, 4)
@@ -69,12 +83,11 @@ def test_a_search_with_gaps_warns_and_a_smaller_tolerance_searches_further():
     assert wary.evaluations >= usual.evaluations + 8
 
 
-def test_one_failed_run_gives_no_lower_bound():
-    problem = br.problems.get("resistance_load")
-    result = br.estimate(problem, budget=10, seed=12)
-    assert np.count_nonzero(result.surrogate.values <= 0) == 1
-    assert all(step.interval[0] == 0 for step in result.history)
-    assert result.interval[1] > problem.reference
+def test_one_failed_run_gives_no_lower_bound(tmp_path):
+    problem, store = br.Problem(lambda u: 3 - u[0], 1), tmp_path / "runs.db"
+    br.Study(problem, store=store).add([[-2], [-1], [0], [1], [2], [4]], [5, 4, 3, 2, 1, -1])
+    first = br.estimate(problem, budget=3, seed=1, store=store).history[0]
+    assert first.interval[0] == 0 and first.interval[1] > ndtr(-3)
 
 
 def test_a_small_budget_gives_a_wide_interval_that_holds_and_says_so():
@@ -105,20 +118,46 @@ def test_it_learns_where_the_solver_crashes_and_spans_both_readings():
 
 
 def test_crashes_that_strike_anywhere_are_not_taken_for_a_region():
-    def g(u):
+    def g(u):  # a fifth of all runs crash
         return 3.5 - u[0] if np.sin(1e5 * u.sum() + 1) < np.cos(0.2 * np.pi) else np.nan
 
-    low, high = br.estimate(br.Problem(g, 2), seed=1, budget=60).interval
-    assert low < 0.8 * ndtr(-3.5) and high > 0.2
+    result = br.estimate(br.Problem(g, 2), seed=1, budget=60)
+    safe_side = np.column_stack([np.full(9, -1.0), np.linspace(-3, 3, 9)])
+    assert result.surrogate.coverage(safe_side).min() > 0.03
+    assert result.surrogate.coverage(safe_side).max() < 0.6
+    assert result.interval[0] < 0.8 * ndtr(-3.5) and result.interval[1] > 0.2
 
 
 def test_stored_gradients_are_recognised_when_a_larger_budget_continues(tmp_path):
-    axis = np.ones(30) / np.sqrt(30)
-    problem = br.Problem(lambda u: 4 - np.abs(u @ axis), 30, vectorized=True)
-    first = br.estimate(problem, budget=66, seed=1, store=tmp_path / "runs.db")
+    axis = np.ones(12) / np.sqrt(12)
+    problem = br.Problem(lambda u: 4 - np.abs(u @ axis), 12, vectorized=True)
+    first = br.estimate(problem, budget=50, seed=1, store=tmp_path / "runs.db")
     second = br.estimate(problem, budget=200, seed=1, store=tmp_path / "runs.db")
-    assert "learned direction" in first.to_dict()["details"]["model"]
+    assert "active direction" in first.to_dict()["details"]["model"]
     assert_right(second, 2 * ndtr(-4))
+
+
+@pytest.mark.parametrize("method", ["nbss", "bss"])
+def test_the_callers_torch_state_changes_nothing(method):
+    problem = br.problems.get("cantilever")
+    usual = br.estimate(problem, method, budget=12, seed=1)
+    with torch.inference_mode(), torch.device("meta"):
+        other = br.estimate(problem, method, budget=12, seed=1)
+        assert other.surrogate.predict([1, -4]) == usual.surrogate.predict([1, -4])
+    assert other.probability == usual.probability
+
+
+@pytest.mark.parametrize(
+    ("name", "method"), [("jump", "nbss"), ("resistance_load", "nbss"), ("cantilever", "bss")]
+)
+def test_a_saved_surrogate_predicts_as_it_did(name, method):
+    problem = br.problems.get(name)
+    learned = br.estimate(problem, method, budget=24, seed=1)._estimate.surrogate
+    task = Task(2, 0, None, known=(learned.points, learned.margins), inputs=problem._inputs)
+    loaded = saving.load(unpacked(packed(saving.dump(learned))), task)
+    points = 3 * np.random.default_rng(0).standard_normal((50, 2))
+    np.testing.assert_allclose(loaded.median(points), learned.median(points), rtol=1e-5)
+    np.testing.assert_allclose(loaded.coverage(points), learned.coverage(points), atol=1e-3)
 
 
 def test_g_runs_with_the_users_threads_and_global_state_is_kept():

@@ -12,8 +12,8 @@ def test_the_check_is_unbiased_and_its_interval_holds_when_the_surrogate_is_wron
     monkeypatch.setattr(verification, "POOL", 5000)
     wrong = br.estimate(br.Problem(lambda u: 3.2 - u[0], 2), seed=1)._estimate.surrogate
     rng = np.random.default_rng(0)
-    density, checks = follow(wrong, None, 3000, rng).density, []
-    for _ in range(120):
+    density, checks = follow(wrong, None, rng).density, []
+    for _ in range(80):
         steps = verification.verify(Task(2, 1000, rng), wrong, density, 1000)
         with pytest.raises(StopIteration) as end:
             steps.send(3 - next(steps)[:, :1])
@@ -24,6 +24,16 @@ def test_the_check_is_unbiased_and_its_interval_holds_when_the_surrogate_is_wron
     assert estimates.mean() == pytest.approx(ndtr(-3), abs=3.5 * error)
     held = np.mean([check.interval[0] <= ndtr(-3) <= check.interval[1] for check in checks])
     assert held > 0.95 - 3.5 * np.sqrt(0.95 * 0.05 / len(checks))
+
+
+def test_when_learning_stalls_the_rest_of_the_budget_goes_to_the_check():
+    def g(u):  # half a plane, cut into stripes that are too fine to learn and not normal
+        return 2.5 - u[:, 0] + 0.5 * (np.sin(1e4 * u[:, 1]) > 0)
+
+    result = br.estimate(br.Problem(g, 2, vectorized=True), budget=3000, seed=1)
+    details = result.to_dict()["details"]
+    assert result.converged and result.evaluations - details["check_runs"] < 250
+    assert result.probability == pytest.approx((ndtr(-2.5) + ndtr(-3)) / 2, rel=3.5 * result.cov)
 
 
 def test_the_check_comes_out_of_the_budget_and_replaces_the_estimate():

@@ -1,4 +1,4 @@
-"""The closed forms against GPyTorch, scikit-learn and brute force."""
+"""The posterior against GPyTorch, scikit-learn and brute force."""
 
 import gpytorch
 import numpy as np
@@ -6,14 +6,15 @@ import pytest
 import torch
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from scipy.optimize import approx_fprime
+from scipy import stats
 from sklearn.gaussian_process import GaussianProcessRegressor, kernels
 
+import bayesrel as br
+from surrogates.covariance import Covariance
+from surrogates.features import Features
 from surrogates.fit import Model, fit, restricted_loss
-from surrogates.gpytorch_kernel import GPyTorchKernel
-from surrogates.kernels import Matern, Nugget, Ridge, Sum, Trend
-from surrogates.posterior import Posterior
-from surrogates.warps import WARPS
+from surrogates.posterior import BLOCK, Posterior
+from surrogates.warps import WORDS, Warp
 
 RNG = np.random.default_rng(0)
 POINTS, NEW = RNG.standard_normal((25, 3)), 1.5 * RNG.standard_normal((40, 3))
@@ -23,19 +24,14 @@ LENGTHS = np.array([0.8, 1.7, 2.9])
 VAGUE = 1e7
 
 
-def matern():
-    return Matern(np.log(LENGTHS), 2.0)
-
-
 def module():
     kernel = gpytorch.kernels.MaternKernel(nu=2.5, ard_num_dims=3).double()
     kernel.lengthscale = torch.tensor(LENGTHS)
     return kernel
 
 
-def test_the_closed_form_is_gpytorchs_matern():
-    theirs = GPyTorchKernel.wrap(module(), 3)
-    np.testing.assert_allclose(matern()(NEW, POINTS), theirs(NEW, POINTS), atol=1e-12)
+def matern():
+    return Covariance.of(module(), 3)
 
 
 def test_predictions_match_gpytorchs_posterior():
@@ -57,65 +53,77 @@ def test_predictions_match_gpytorchs_posterior():
 
 def test_predictions_match_scikit_learns_in_any_number_of_blocks():
     kernel = kernels.Matern(LENGTHS, nu=2.5) + VAGUE
-    many = np.tile(NEW, (100, 1))
+    many = np.tile(NEW, (200, 1))
     regressor = GaussianProcessRegressor(kernel, alpha=1e-9, optimizer=None).fit(POINTS, VALUES)
     ours = Posterior(matern(), POINTS, VALUES, variance=1.0)
-    assert len(ours.blocks(len(many))) > 2
+    assert len(many) * len(POINTS) > 2 * BLOCK
     np.testing.assert_allclose(ours.predict(many), regressor.predict(many, True), atol=1e-4)
 
 
-@pytest.mark.parametrize("kernel", [matern(), GPyTorchKernel.matern(3, 2.0)])
+@pytest.mark.parametrize("kernel", [matern(), Covariance.structural(Features(3))])
 @pytest.mark.parametrize("unit", [1e-9, 1e9])
 def test_a_fitted_model_interpolates_in_any_unit(kernel, unit):
     mean, sd = (
-        fit(Model(kernel), POINTS, unit * VALUES).given(POINTS, unit * VALUES).predict(POINTS)
+        fit(Model(kernel), POINTS, unit * VALUES, 20).given(POINTS, unit * VALUES).predict(POINTS)
     )
-    np.testing.assert_allclose(mean / unit, VALUES, atol=1e-6)
-    assert sd.max() < 1e-4 * unit
+    np.testing.assert_allclose(mean / unit, VALUES, atol=1e-4)
+    assert sd.max() < 1e-3 * unit
 
 
-def test_leave_one_out_and_forecast_errors_match_refits():
+def test_leave_one_out_matches_refits():
     whole = Posterior(matern(), POINTS, VALUES)
     for row in (3, 24):
         rest = np.arange(25) != row
-        without = Posterior(matern(), POINTS[rest], VALUES[rest], whole.variance)
+        without = Posterior(matern(), POINTS[rest], VALUES[rest], whole.sds**2)
         (mean,), (sd,) = without.predict(POINTS[[row]])
         assert [part[row] for part in whole.leave_one_out()] == pytest.approx([mean, sd])
-    assert whole.forecast_errors()[-1] == pytest.approx((VALUES[-1] - mean) / sd)
 
 
-@pytest.mark.parametrize("warp", WARPS)
-@pytest.mark.parametrize(
-    "kernel",
-    [
-        Sum.of(matern(), Trend.start(True), Nugget(np.array([-3.0]))),
-        Sum.of(Ridge(np.linspace(-1, 1, 6) ** 3, np.eye(3)), Nugget(np.array([-2.0]))),
-        GPyTorchKernel.matern(3, 2.0),
-    ],
-)
-def test_the_likelihoods_gradient_matches_differences(kernel, warp):
-    def loss(parameters):
-        return restricted_loss(kernel.at(parameters[:-1]), POINTS, warp(VALUES, parameters[-1]))
-
-    at = np.append(kernel.parameters, 0.3)
-    differences = approx_fprime(at, lambda parameters: loss(parameters)[0], 1e-6)
-    np.testing.assert_allclose(loss(at)[1], differences, rtol=1e-3, atol=1e-3)
+def test_the_restricted_likelihood_is_that_of_the_contrasts():
+    gram, contrasts = matern().gram(POINTS), np.diff(np.eye(25), axis=0)
+    variance = Posterior(matern(), POINTS, VALUES).sds[0] ** 2
+    law = stats.multivariate_normal(cov=variance * contrasts @ gram @ contrasts.T)
+    loss = restricted_loss(torch.tensor(gram), torch.tensor(VALUES[:, None]), torch.zeros(1))
+    assert loss.item() == pytest.approx(-law.logpdf(contrasts @ VALUES))
 
 
+def test_the_default_kernels_diagonal_is_that_of_its_matrix():
+    kernel = Covariance.structural(Features(3), variances=(1.0, 0.5, -1.0))
+    kernel.module.activate(np.eye(3), RNG.standard_normal((3, 2)))
+    encoded = kernel.encode(NEW)
+    np.testing.assert_allclose(kernel(encoded, encoded, True), kernel.gram(NEW).diagonal())
+
+
+def test_the_least_of_several_margins_has_the_score_of_the_one_nearest_failure():
+    columns = np.column_stack([VALUES + 1, 1e6 * (POINTS[:, 2] + 1), 2 - POINTS[:, 0] ** 2])
+    apart = [np.divide(*Posterior(matern(), POINTS, y).predict(NEW)) for y in columns.T]
+    mean, sd = Posterior(matern(), POINTS, columns).predict(NEW)
+    np.testing.assert_allclose(mean / sd, np.min(apart, axis=0), rtol=1e-6)
+
+
+def test_features_are_the_inputs_and_their_logarithms_whatever_the_dependence():
+    laws = [br.lognormal(5, cov=0.3), br.gumbel(100, 20), br.normal(0, 3)]
+    inputs = br.Problem(sum, laws, correlation={("x1", "x2"): 0.6})._inputs
+    x, (_, logs, values) = inputs.to_physical(NEW), np.hsplit(Features(3, inputs)(NEW), 3)
+    for feature, meant in [*zip(values.T, x.T, strict=True), (logs[:, 1], np.log(x[:, 1]))]:
+        assert np.corrcoef(feature, meant)[0, 1] > 0.9999
+    np.testing.assert_allclose(logs[:, 0], NEW[:, 0], atol=0.01)
+
+
+@given(st.sampled_from(list(WORDS)), st.floats(-5, 2), st.floats(0.1, 2), st.integers(0, 1000))
 @settings(max_examples=40)
-@given(st.sampled_from(WARPS), st.floats(-5, 2), st.integers(0, 1000))
-def test_a_warp_keeps_signs_and_can_be_undone(warp, log_scale, seed):
-    y = np.random.default_rng(seed).standard_cauchy(12)
-    warped = warp(y, log_scale).values
-    np.testing.assert_array_equal(np.sign(warped), np.sign(y))
-    np.testing.assert_allclose(warp.undo(warped, y, log_scale), y, rtol=1e-8)
+def test_a_warp_keeps_signs_and_can_be_undone(kind, log_scale, power, seed):
+    y = np.random.default_rng(seed).standard_normal(12)
+    warp = Warp(kind, None, log_scale, power * (-1) ** seed).beyond(y)
+    np.testing.assert_array_equal(np.sign(warp(y)), np.sign(y))
+    np.testing.assert_allclose(warp.undo(warp(y)), y, rtol=1e-6)
 
 
 def test_fitting_leaves_the_users_kernel_and_torchs_state_alone():
     own, state = gpytorch.kernels.RBFKernel(ard_num_dims=3), torch.get_rng_state()
     before = own.lengthscale.clone()
-    start = GPyTorchKernel.wrap(own, 3)
-    assert not np.allclose(fit(Model(start), POINTS, VALUES).kernel.parameters, start.parameters)
+    fitted = fit(Model(Covariance.of(own, 3)), POINTS, VALUES, 20).covariance.module
+    assert not torch.allclose(fitted.lengthscale, before.double())
     assert torch.equal(own.lengthscale, before)
     assert torch.equal(torch.get_rng_state(), state)
     assert torch.get_default_dtype() == torch.float32

@@ -12,14 +12,13 @@ from scipy.optimize import brentq
 from scipy.special import ndtr
 
 from bayesrel.core.arrays import Floats
-from bayesrel.learning.logic import criticality
 from bayesrel.learning.surrogate import LearnedMargin
 from bayesrel.sampling.free import ask, drive
 from bayesrel.sampling.genealogy import Genealogy, Particles
 from bayesrel.sampling.moves import Move
 from bayesrel.sampling.smc import smc_step
+from surrogates.logic import birnbaum_importance
 
-SWEEPS = 10
 LEAST_COVERAGE = 1e-100  # keeps ratios of coverages defined
 
 
@@ -50,10 +49,12 @@ class Stage:
             return final
         # Two stages of equal ratio have less variance than a full one and a short one.
         wanted = np.sqrt(final.ratio) if final.ratio > p0**2 else p0
-        top = float(np.max(np.abs(mean) + 9 * sd))
+        top = float(np.max((np.abs(mean) + 9 * sd) / surrogate.units))
         if at(top).ratio <= wanted:
             return at(top)
-        return at(brentq(lambda level: at(level).ratio - wanted, 0.0, top, xtol=1e-9 * top))
+        return at(
+            brentq(lambda level: at(level).ratio - wanted, 0.0, top, xtol=1e-9 * top, rtol=1e-4)
+        )
 
     @cached_property
     def coverage(self) -> Floats:
@@ -76,7 +77,9 @@ class Stage:
     @property
     def importance(self) -> Floats:
         """Each process's Birnbaum importance (n, m) for failure, over the previous coverage."""
-        return criticality(self.surrogate.failure, self.below) / self.particles.values[:, None]
+        return (
+            birnbaum_importance(self.surrogate.failure, self.below) / self.particles.values[:, None]
+        )
 
     @property
     def misclassification(self) -> Floats:
@@ -85,9 +88,15 @@ class Stage:
         return np.asarray((self.importance * tau).sum(axis=1))
 
     def advance(
-        self, chains: int, genealogy: Genealogy, move: Move, rng: np.random.Generator, keep: bool
+        self,
+        chains: int,
+        sweeps: int,
+        genealogy: Genealogy,
+        move: Move,
+        rng: np.random.Generator,
+        keep: bool,
     ) -> Particles:
-        """Resample so many seeds, and move each by `SWEEPS` steps on the coverage at this level.
+        """Resample so many seeds, and move each by `sweeps` steps on the coverage at this level.
 
         The last `chains` particles are the chains' ends. With `keep`, the other states come first.
         """
@@ -95,7 +104,7 @@ class Stage:
             replace(self.particles, values=self.coverage),
             self.weights,
             genealogy,
-            steps=np.full(chains, SWEEPS),
+            steps=np.full(chains, sweeps),
             move=move,
             evaluate=ask,
             log_potential=np.log,
@@ -105,14 +114,9 @@ class Stage:
         return drive(step, partial(_coverage, self.surrogate, self.level))
 
 
-def levels_of(surrogate: LearnedMargin, level: float) -> Floats:
-    """The level (m,) for each process. A crash is a crash at any level."""
-    return np.array([0.0 if part is surrogate.crashes else level for part in surrogate.processes])
-
-
 def _below(surrogate: LearnedMargin, mean: Floats, sd: Floats, level: float) -> Floats:
     return np.asarray(
-        ndtr((levels_of(surrogate, level) - mean) / np.hypot(sd, surrogate.noise_sds))
+        ndtr((level * surrogate.level_scales - mean) / np.hypot(sd, surrogate.noise_sds))
     )
 
 

@@ -2,14 +2,16 @@
 
 import numpy as np
 
-from bayesrel.core.arrays import Floats, Ints
-from bayesrel.core.protocol import HUGE
+from surrogates.arrays import HUGE, Floats, Ints
 
 
-def standardise(margins: Floats) -> tuple[Floats, float]:
-    """Margins in a unit of their own, so that g's units do not matter; and that unit."""
+def standardise(margins: Floats, unit: float = 0.0) -> tuple[Floats, float]:
+    """Margins in a unit of their own, so that g's units do not matter; and that unit.
+
+    It is their median size, unless an earlier one is given.
+    """
     finite = np.abs(margins[np.abs(margins) < HUGE])
-    unit = float(np.median(finite[finite > 0])) if np.any(finite > 0) else 1.0
+    unit = unit or (float(np.median(finite[finite > 0])) if np.any(finite > 0) else 1.0)
     largest = min(2 * max(float(finite.max(initial=0.0)), unit), 1e60 * unit)
     values = np.clip(margins, -largest, largest) / unit
     if np.count_nonzero(values == 0) > 1:
@@ -36,7 +38,7 @@ def unrounded(margins: Floats) -> Floats:
     return margins
 
 
-def telling_rows(values: Floats, most: int) -> Ints:
+def training_rows(values: Floats, most: int) -> Ints:
     """At most so many rows: half of them those nearest zero, and the rest evenly spread."""
     if len(values) <= most:
         return np.arange(len(values))

@@ -10,7 +10,7 @@ from typing import Protocol
 
 import numpy as np
 
-from bayesrel.core.arrays import Floats
+from surrogates.arrays import Floats
 
 
 class Event(Protocol):
@@ -79,8 +79,10 @@ class Switch:
         return np.where(self.gate.margin(values) <= 0, first, second)
 
 
-def criticality(event: Event, chances: Floats) -> Floats:
-    """The chance (n, k) that each basic event decides the outcome (Birnbaum's importance)."""
+def birnbaum_importance(event: Event, chances: Floats) -> Floats:
+    """The chance (n, k) that each basic event decides the outcome."""
+    if chances.shape[-1] == 1:
+        return np.ones(chances.shape)
     swings = [
         event.chance(np.where(column, 1.0, chances)) - event.chance(np.where(column, 0.0, chances))
         for column in np.eye(chances.shape[-1], dtype=bool)

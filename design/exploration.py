@@ -1,0 +1,165 @@
+"""Where a failure mode could still hide: valleys of the surrogate, and gaps between the runs."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.spatial.distance import cdist
+
+from design import tuning
+from design.states import State
+from surrogates.arrays import Floats, Mask
+
+Height = Callable[[Floats], Floats]
+# The hill-valley test: whether points (m, d) of these heights (m,) share the first's niche.
+SameNiche = Callable[[Floats, Floats, Height], Mask]
+
+# A run within so many radii of a spot has been made at that very spot.
+SPOT = 0.07
+# With more directions than this, the runs leave room for a whole mode between them.
+COVERED_DIRECTIONS = 2
+# With no failure in sight, the distances at which to look for it, in turn.
+FAR = (6.0, 4.0, 8.0)
+
+
+@dataclass(frozen=True)
+class Landscape:
+    """What exploration knows of a study."""
+
+    points: Floats  # (n, d), the runs, and those in progress
+    failed: Mask
+    settled: Mask  # runs that crashed or are in progress, and so call for no other nearby
+    height: Height  # the predicted margin, on a smooth scale
+    returns: Height  # the probability that the solver returns a value
+    basis: Floats  # (d, r), orthonormal: the directions that matter
+    rough: bool  # whether g has shown a kink or a jump
+    margins: int  # how many ways of failing are modelled apart
+
+    def witnesses(self, radius: float) -> Mask:
+        """Which runs speak for their direction out to `radius`.
+
+        A safe run well inside it does not: a steep mode can begin just beyond that run.
+        """
+        far = np.linalg.norm(self.points @ self.basis, axis=1) > radius - 0.2
+        return np.asarray(far | self.settled | self.failed)
+
+
+class Explorer:
+    """Chooses the runs that look for failure modes. `effort` multiplies their number."""
+
+    def __init__(self, same_niche: SameNiche, effort: float, rng: np.random.Generator) -> None:
+        self._same_niche, self._effort, self._rng = same_niche, effort, rng
+        self._per_direction = tuning.SMOOTH
+        self._gaps = self._far = 0
+        # g hints at more modes than are modelled, and not every direction could be visited.
+        self.incomplete = False
+
+    def explore(self, landscape: Landscape, radius: float, count: int) -> Floats:
+        """Up to `count` unvisited valleys, and then a few of the widest gaps."""
+        sphere = Sphere(radius, landscape, self._rng)
+        points, modes = sphere.valleys(self._same_niche)
+        points, rank = points[:count], landscape.basis.shape[1]
+        hidden = len(modes) > landscape.margins
+        self._per_direction = max(
+            self._per_direction, tuning.KINKED * landscape.rough, tuning.MULTIMODAL * hidden
+        )
+        most = max(tuning.FEWEST_GAPS, rank * self._per_direction) * self._effort
+        outer = Sphere(radius + tuning.BEYOND, landscape, self._rng)
+        visited = landscape.points[landscape.witnesses(radius)]
+        while len(points) < count and self._gaps < most:
+            if len(gap := outer.widest_gap(np.vstack([visited, points]))) == 0:
+                break
+            self._gaps += 1
+            points = np.vstack([points, gap])
+        self.incomplete = rank > COVERED_DIRECTIONS and (landscape.rough or hidden)
+        return points
+
+    def search_far(self, landscape: Landscape, count: int) -> Floats:
+        """With no failure in sight, valleys and gaps near and far; none once it has given up."""
+        points = landscape.points[:0]
+        while len(points) < count and self._far < 12 + 4 * landscape.basis.shape[1]:
+            sphere = Sphere(FAR[self._far % len(FAR)], landscape, self._rng)
+            valley = self._far % 2 == 0 and len(points) == 0
+            found = sphere.valleys(self._same_niche)[0][:1] if valley else points[:0]
+            if len(found) == 0:
+                found = sphere.widest_gap(np.vstack([landscape.points, points]))
+            points = np.vstack([points, found])
+            self._far += 1
+        return points
+
+
+def unvisited_states(states: list[State], visited: Floats, starts: Floats) -> Floats:
+    """A point in each state that has no run yet, otherwise placed like the `starts` in turn."""
+    points = visited[:0]
+    for turn, state in enumerate(states):
+        if not state.holds(np.vstack([visited, points])).any():
+            points = np.vstack([points, state.imposed(starts[[turn % len(starts)]])])
+    return points
+
+
+class Sphere:
+    """The points at distance `radius` from the origin, in the directions that matter."""
+
+    def __init__(self, radius: float, landscape: Landscape, rng: np.random.Generator) -> None:
+        self.radius, self.landscape, self.basis, self.rng = radius, landscape, landscape.basis, rng
+
+    def valleys(self, same_niche: SameNiche) -> tuple[Floats, Floats]:
+        """The bottoms (m, d) of unvisited valleys, the lowest first, and of all that fail."""
+        land, reach = self.landscape, tuning.REACH * self.radius
+        (points, heights), bottoms = self._descend(), land.points[:0]
+        for _ in range(len(points)):
+            bottoms = np.vstack([bottoms, points[:1]])
+            apart = ~same_niche(points, heights, self._height)
+            apart &= self._gaps(points, points[:1]) > reach
+            if not apart.any():
+                break
+            points, heights = points[apart], heights[apart]
+        failing, far = land.height(bottoms) <= 0, land.witnesses(self.radius)
+        # Only a run with the predicted outcome nearby bears the surrogate out.
+        gaps = np.where(
+            failing,
+            self._gaps(bottoms, land.points[land.failed | land.settled]),
+            self._gaps(bottoms, land.points[far & ~land.failed]),
+        )
+        unvisited = (gaps > reach) & (self._gaps(bottoms, land.points[far]) > SPOT * self.radius)
+        return bottoms[unvisited & (land.returns(bottoms) > 0.5)], bottoms[failing]
+
+    def widest_gap(self, visited: Floats) -> Floats:
+        """The spot (1, d) farthest from all `visited` points; (0, d) if none is far."""
+        draws = self.rng.standard_normal((500, len(self.basis)))
+        spots = self._project(draws)
+        gaps = self._gaps(spots, visited) * self.landscape.returns(spots)
+        # The other directions keep their usual scatter, which tests that they do not matter.
+        spots += draws - draws @ self.basis @ self.basis.T
+        best = [np.argmax(gaps)]
+        return np.asarray(spots[best][gaps[best] > 1.25 * tuning.REACH * self.radius])
+
+    def _height(self, points: Floats) -> Floats:
+        return self.landscape.height(self._project(points))
+
+    def _project(self, points: Floats) -> Floats:
+        inside = points @ self.basis
+        lengths = np.maximum(np.linalg.norm(inside, axis=1, keepdims=True), 1e-12)
+        return np.asarray((self.radius * inside / lengths) @ self.basis.T)
+
+    def _gaps(self, spots: Floats, points: Floats) -> Floats:
+        distances = cdist(spots @ self.basis, points @ self.basis)
+        return np.asarray(distances.min(axis=1, initial=np.inf))
+
+    def _descend(self) -> tuple[Floats, Floats]:
+        """Local minima and their heights, lowest first, by steps against the slope that adapt."""
+        dimension, rank = self.basis.shape
+        nudges = np.vstack([np.zeros(dimension), 0.02 * self.basis.T])
+        points = trials = self._project(self.rng.standard_normal((12 + 4 * rank, dimension)))
+        heights = np.full((len(points), 1 + rank), np.inf)
+        steps = np.full((len(points), 1), 0.15 * self.radius)
+        for _ in range(6 + 2 * rank):
+            found = self._height((trials[:, None] + nudges).reshape(-1, dimension))
+            lower = found[:: 1 + rank] < heights[:, 0]
+            points[lower], heights[lower] = trials[lower], found.reshape(heights.shape)[lower]
+            steps = np.minimum(steps * np.where(lower, 1.3, 0.4)[:, None], 0.3 * self.radius)
+            slope = (heights[:, 1:] - heights[:, :1]) @ self.basis.T
+            slope /= np.maximum(np.linalg.norm(slope, axis=1, keepdims=True), 1e-300)
+            trials = self._project(points - steps * slope)
+        order = np.argsort(heights[:, 0])
+        return points[order], heights[order, 0]

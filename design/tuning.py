@@ -1,0 +1,20 @@
+"""The hand-set numbers of the choice of runs. `python -m benchmarks.ablation` varies them."""
+
+# The initial design has d + 2 runs, within these limits.
+FEWEST_INITIAL, MOST_INITIAL = 8, 16
+
+# Refinement: how many points the criterion is integrated over, and how many may be chosen.
+INTEGRATION_POINTS, CANDIDATES = 250, 80
+# The weight of the misclassified mass in the criterion, beside the variance of the probability.
+MISCLASSIFICATION_WEIGHT = 0.3
+
+# Failure modes are sought on the sphere where a flat one would hold this share of the estimate.
+MINOR_MODE = 0.02
+# A run vouches for that sphere within this many radii of itself.
+REACH = 0.35
+# Gaps between runs are filled further out by so much, where a mode is wider.
+BEYOND = 1.2
+# Gaps to fill for each direction that matters: few while g seems one smooth sheet, more once it
+# has shown a kink, and many once it has shown a second mode, since it may well hide a third.
+SMOOTH, KINKED, MULTIMODAL = 1.5, 3.0, 7.0
+FEWEST_GAPS = 5
