@@ -25,7 +25,7 @@ def findings(study: StudyFile) -> dict[str, Any]:
     problem = study.problem
     if study.store and study.store.exists():
         study.study()  # refuses the store of another problem
-    facts, warnings = problem.describe(), list(problem._inputs.warnings)
+    facts, warnings = problem.describe(), list[str](problem._inputs.warnings)
     for row, marginal in zip(facts["inputs"], problem._inputs.marginals, strict=True):
         del row["q001"], row["q999"]
         row.pop("behaviour", None)

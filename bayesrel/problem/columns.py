@@ -172,14 +172,16 @@ def _operator(operation: Callable[..., Any], ufunc: Any, order: int = 1) -> Call
     return lambda *operands: _traced(operation, operands[::order], ufunc)
 
 
-for _name, _ufunc in {
+_OPERATORS: dict[str, Any] = {
     "add": np.add,
     "sub": np.subtract,
     "mul": np.multiply,
     "truediv": np.divide,
     "pow": np.power,
-}.items():
+    "neg": np.negative,
+    "pos": np.positive,
+}
+for _name, _ufunc in _OPERATORS.items():
     setattr(Extreme, f"__{_name}__", _operator(getattr(operator, _name), _ufunc))
-    setattr(Extreme, f"__r{_name}__", _operator(getattr(operator, _name), _ufunc, -1))
-for _name, _ufunc in {"neg": np.negative, "pos": np.positive}.items():
-    setattr(Extreme, f"__{_name}__", _operator(getattr(operator, _name), _ufunc))
+    if _ufunc.nin == 2:
+        setattr(Extreme, f"__r{_name}__", _operator(getattr(operator, _name), _ufunc, -1))

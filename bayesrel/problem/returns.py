@@ -135,7 +135,7 @@ class Convention:
         _check_count(
             sum(c.entries.shape[1] for c in components if c.returned and c.entries is not None)
         )
-        crashed = np.isnan(values).any(axis=1)
+        crashed = np.isnan(values.max(axis=1))
         places = np.column_stack([self._places(component) for component in components])
         places[crashed] = ""
         fields = [

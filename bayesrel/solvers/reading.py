@@ -142,7 +142,8 @@ def in_run(supplied: Mapping[Path, int]) -> Iterator[None]:
 @contextmanager
 def recorded() -> Iterator[list[Reading]]:
     """A list that gathers what every reader reads meanwhile."""
-    token = _trail.set(trail := [])
+    trail: list[Reading] = []
+    token = _trail.set(trail)
     try:
         yield trail
     finally:

@@ -8,7 +8,7 @@ from pathlib import Path
 
 _MARKS = {codecs.BOM_UTF16_LE: "utf-16-le", codecs.BOM_UTF16_BE: "utf-16-be"}
 _WINDOWS = "bayesrel.cp1252"
-_CONTROLS = re.compile(r"\x1b\[[\d;?]*[A-Za-z]|[\f\ufeff\x1a\0]")
+_CONTROLS = re.compile(r"\x1b\[[\d;?]*[A-Za-z]|[\ufeff\x1a\0]")
 
 
 def _as_windows(error: UnicodeError) -> tuple[str, int]:
@@ -52,11 +52,11 @@ def lines_of(path: Path) -> Iterator[str]:
 
 
 def pieces_of(path: Path) -> Iterator[str]:
-    """A program's output a megabyte at a time, decoded, without colour codes and form feeds."""
+    """A program's output a megabyte at a time, decoded, without colour codes."""
     with open(path, "rb") as start:
         wide = _wide_encoding(start.read(4))
     with open(path, encoding=wide or "utf-8", errors="replace" if wide else _WINDOWS) as file:
         while piece := file.read(2**20) + file.readline():
-            if any(sign in piece for sign in "\x1b\f\ufeff\x1a\0"):
+            if any(sign in piece for sign in "\x1b\ufeff\x1a\0"):
                 piece = _CONTROLS.sub("", piece)
             yield piece

@@ -86,6 +86,32 @@ def test_sets_are_one_table(read, column, first):
     assert read(table(after="set FLANGE", column=column, pick="max"), text) == 443
 
 
+@pytest.mark.parametrize(
+    ("text", "values"),
+    [
+        ("NODE FOOT-  U1  U2\n     NOTE\n\n   1   0.1  0.2\n   2   1.5  2.5\n", [0.1, 1.5]),
+        ("node      U1     U2\n[-]   [mm]   [mm]\n 1  0.1  2\n 2  1.5  3\n", [0.1, 1.5]),
+        ("POINT ID. TYPE U1 U2\n1 G 0.1 0.2\n2 G 1.5 2.5\n", [0.1, 1.5]),
+        ("   node   U1\n0   101  0.1\n1   102  1.5\n", [0.1, 1.5]),
+        ("part,U1\nwarning sign,0.1\npage 2,1.5\n", [0.1, 1.5]),
+        (" node  U1\n 1  0.1\n\fACME SOLVER 3.1, job bridge\n 2  1.5\n", [0.1, 1.5]),
+        ("   node    U2    U1\n      1   2.0   0.1\n      2   4.0\n", None),
+        ("   node    U2    U1\n      1   2.0   0.1\n      2 ***********\n", None),
+    ],
+)
+def test_a_heading_never_takes_its_neighbours_cell(read, text, values):
+    if values is None:
+        with pytest.raises(ValueError, match="not a number|does not match"):
+            read(table(column="U1", pick="all"), text)
+    else:
+        assert read(table(column="U1", pick="all"), text).tolist() == values
+
+
+def test_rows_that_may_go_on_with_the_table_are_pointed_out(read):
+    with pytest.warns(UserWarning, match="from line 5 are not read, since 'FLANGE' ends"):
+        assert read(table(after="WEB", column=1), f"WEB\n{rows([1, 2])}FLANGE\n{rows([9], 3)}") == 2
+
+
 def test_a_set_that_is_new_in_the_last_step_belongs_to_it(read):
     text = ccx("WEB", 1, [900], 1) + ccx("PATCH", 2, [700], 5) + ccx("WEB", 2, [300], 1)
     assert read(table(after="stresses", column=2, pick="max"), text) == 700

@@ -75,10 +75,11 @@ class Splitter:
             width = len(_without_remark(rows[0]))
         position = heading.position(width) if len(widths) == 1 else None
         # Counting is sure only if each column has one heading, on one line.
-        if position is None or heading.stacked or width != len(heading.names[0][0]):
+        counted = position is not None and width == len(heading.names[0][0])
+        if not counted or (heading.stacked and heading.is_filled(words_of(bare[0]))):
             with suppress(MisalignedError):
                 cells = self._by_place(bare, heading, labels)
-                if position is None or len(cells.texts) == len(rows):
+                if position is None or (len(cells.texts) == len(rows) and all(cells.texts)):
                     return cells
         if position is None:
             odd = next((i for i, row in enumerate(rows) if heading.position(len(row)) is None), 0)
@@ -106,7 +107,7 @@ class Splitter:
                 values.append(number(text))
             except ValueError as error:
                 values.append(math.nan)
-                errors[row] = str(error)
+                errors[row] = str(error) if text else "the blank cell is not a number"
         return values, errors
 
     def _without_control(self, lines: list[str]) -> list[str]:
@@ -180,34 +181,37 @@ class Splitter:
         return columns
 
     def _by_place(self, lines: list[str], heading: Heading, labels: Heading | None) -> Cells:
-        texts, names, rows, known = [], [], [], {}
-        record, tier = self._record, self._tier
+        """A record may take several lines. It needs a value on one of them, if it has any."""
+        entries: list[tuple[str, str]] = []
+        known: dict[object, tuple[int | None, int | None]] = {}
+        record, tier, blank = self._record, self._tier, False
         for line in lines:
             cells = words_of(line)
             if not line.startswith(" ") and "  " not in line:
                 raise MisalignedError
-            shape = tuple((c.start, c.end, c.text[-1].isdigit()) for c in cells)
+            shape = tuple((cell.start, cell.end, cell.text[-1].isdigit()) for cell in cells)
             if shape not in known:
-                named = (
-                    labels.under(cells) if labels else 0 if heading.begins_record(cells) else None
-                )
-                known[shape] = heading.under(cells), named
+                first = 0 if heading.begins_record(cells) else None
+                known[shape] = heading.under(cells), labels.under(cells) if labels else first
             position, named = known[shape]
             tier += 1
             if named is not None:
+                entries += [("", record)] * blank
                 column = self.label if isinstance(self.label, int) else named
                 record, tier = _whole([cells[min(column, len(cells) - 1)].text])[0], 0
+                blank = len(cells) > 1 and stands_for_number(cells[-1].text)
             if position is not None and heading.tier in (None, tier):
-                texts.append(cells[position].text)
-                names.append(record)
-                rows.append([record])
+                entries.append((cells[position].text, record))
+                blank = False
+        entries += [("", record)] * (blank and not heading.tier)
         self._record, self._tier = record, tier
-        if all(position is not None and named is not None for position, named in known.values()):
-            plain = [cells_of(line, " ") for line in lines]
-            positions = {position for position, _ in known.values()}
-            if len(positions) == 1 and len(set(map(len, plain))) == 1 and self.label is None:
-                return self._by_position(plain, positions.pop() or 0, " ", heading, None)
-        return Cells(texts, names, rows, 0, _are_identifiers(names), " ")
+        (position, named), *others = set(known.values())
+        if position is not None and named == 0 and not others and self.label is None:
+            rows = _rows(lines, " ")  # a plain table after all, whose labels may be richer
+            if len(set(map(len, rows))) == 1:
+                return self._by_position(rows, position, " ", heading, None)
+        texts, names = [text for text, _ in entries], [name for _, name in entries]
+        return Cells(texts, names, [[name] for name in names], 0, _are_identifiers(names), " ")
 
     def _beneath_fullest(self, lines: list[str], widths: set[int]) -> Cells | None:
         """Records over several lines, of which only the first has all cells."""

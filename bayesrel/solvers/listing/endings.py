@@ -23,18 +23,14 @@ def cut_off(line: str) -> ReadError:
 def is_cut(line: str, above: Sequence[str], delimiter: str, alone: bool) -> bool:
     """Whether a last row with no line end is shorter than the rows `above` say it should be."""
     cells, rows = cells_of(line, delimiter), [cells_of(row, delimiter) for row in above]
-    padded = delimiter == " " and ("  " in line or line.startswith(" "))
+    padded = delimiter == " " and ("   " in line or line.startswith(" "))
     if not rows:  # programs that print fixed fields end their lines
-        return (padded and not alone) or is_shorter(
-            cells[-1], [c for c in cells[:-1] if "e" in c.lower()]
-        )
+        beside = [cell for cell in cells[:-1] if "e" in cell.lower()]
+        return (padded and not alone) or is_shorter(cells[-1], beside)
     if not any(len(row) == len(cells) for row in rows):
         return True
-    if (
-        padded
-        and len({len(row.rstrip()) for row in above}) == 1
-        and len(line) < len(above[0].rstrip())
-    ):
+    lengths = {len(row.rstrip()) for row in above}
+    if padded and len(lengths) == 1 and len(line) < min(lengths) and "." not in cells[-1]:
         return True
     return not line[-1].isspace() and is_shorter(cells[-1], [row[-1] for row in rows])
 

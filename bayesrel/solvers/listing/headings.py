@@ -16,6 +16,7 @@ MOST_LINES = 4
 # A cell may stand so many columns beside its heading, as 0.0 does in a field for 1.234567E+00.
 _SLACK = 4
 _WORD = re.compile(r"\S+(?: \[[^\]]*\]| \([^)]*\))?")  # with its unit
+_USUAL = re.compile(r"(?:von )?\S+(?: (?:id|no|foot-)\.?(?!\S))?", re.I)  # single-spaced pairs
 _PHRASE = re.compile(r"\S+(?: \S+)*")
 _BRACKETED = re.compile(r"\(([^()]*,[^()]*)\) ?for")  # as in CalculiX's titles
 
@@ -35,6 +36,7 @@ class Heading:
     span: Word | None = None
     others: list[Word] = field(default_factory=list)
     words: list[Word] = field(default_factory=list)  # of all its lines
+    phrases: list[Word] = field(default_factory=list)  # of its own line
     bracketed: bool = False
     stacked: bool = False  # over several lines
     period: int = 0  # the width of each half, if two tables stand side by side
@@ -64,12 +66,19 @@ class Heading:
         found = [i for i in nearest if i in touching] or nearest or touching
         if len(found) > 1 or (found and not nearest and self._is_claimed(cells[found[0]])):
             raise MisalignedError
+        if found and sum(cells[found[0]].overlap(phrase) > 0 for phrase in self.phrases) > 1:
+            raise MisalignedError
         return found[0] if found else None
+
+    def is_filled(self, cells: Sequence[Word]) -> bool:
+        """Whether a cell stands under each heading of the line."""
+        return all(any(cell.overlap(phrase) > 0 for cell in cells) for phrase in self.phrases)
 
     def begins_record(self, cells: Sequence[Word]) -> bool:
         """False for a line that leaves the first column blank, and so continues the one above."""
         first = min(self.words, key=lambda word: word.start)
-        return cells[0].start <= first.end + _SLACK and not any(
+        slack = _SLACK if cells[0].text.isalnum() else -1
+        return cells[0].start <= first.end + slack and not any(
             cells[0].overlap(word) > 0 and word.start > first.end + 1 for word in self.words
         )
 
@@ -123,15 +132,12 @@ def _printed(lines: tuple[str, ...], index: int, spans: list[Word], name: str) -
     span = spans[_only(list(range(len(spans))), name)]
     others = [word for word in words if word.overlap(span) <= 0]
     phrases = _found(_PHRASE, line)
-    names = [
-        (
-            [word.text for word in reading],
-            next(i for i, w in enumerate(reading) if w.overlap(span) > 0),
-        )
-        for reading in (phrases, sorted([span, *others], key=lambda word: word.start))
-        if len(reading) > 1 or not others
-    ]
-    heading = Heading(line, " ", names, period=period)
+    readings = [sorted([span, *others], key=lambda word: word.start), _found(_USUAL, line)]
+    names = []
+    for reading in [phrases] * (len(phrases) > 1 or not others) + readings:
+        position = next(i for i, word in enumerate(reading) if word.overlap(span) > 0)
+        names.append(([word.text for word in reading], position))
+    heading = Heading(line, " ", names, period=period, phrases=phrases)
     if len(phrases) == 1 and others:  # single spaces say nothing of where the columns stand
         return heading
     reach = words[0].start + period if period else float("inf")

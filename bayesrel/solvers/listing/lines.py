@@ -16,6 +16,8 @@ TOUCHING = re.compile(
 RULE = re.compile(r"[\s,;|+=_\":-]*")
 PAGE = re.compile(r"\b(?:page|seite)\b\W*(?:no\W*)?\d|\bcontinued\b|\bcont'd\b", re.I)
 MESSAGE = re.compile(r"\W*(?:user )?(?:warning|note|info|information)\b", re.I)
+# A date or a version beside the time of day, as at the top of a page.
+BANNER = re.compile(r"[A-Za-z]{3}.*\b\d\d:\d\d:\d\d\b.*[A-Za-z]{2}")
 TOTAL = re.compile(r"\W*(?:totals?|sum)\b", re.I)
 SUMMARY = re.compile(
     r"\W*(?:totals?|sum|mean|average|(?:abs\w* ?)?(?:max|min)(?:imum)?"
@@ -75,9 +77,11 @@ def words_of(line: str) -> list[Word]:
 
 def is_data(cells: list[str]) -> bool:
     numeric = [stands_for_number(cell) for cell in cells]
-    banner = all(set(cell) == {"*"} for cell, n in zip(cells, numeric, strict=True) if n)
-    if not cells or (banner and not all(numeric)):  # such as "*** RESULTS ***"
-        return False
+    stars = [set(cell) == {"*"} for cell in cells]
+    if not cells or (
+        any(stars) and not all(numeric) and (stars == numeric or (stars[0] and stars[-1]))
+    ):
+        return False  # a banner, such as "*** RESULTS ***"
     return numeric[0] or 2 * sum(numeric) > len(cells)
 
 

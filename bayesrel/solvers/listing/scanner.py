@@ -2,24 +2,24 @@
 
 import re
 from collections import deque
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
-from functools import lru_cache
 
 from bayesrel.core.codes import Notice
 from bayesrel.solvers.listing import lines as text
 from bayesrel.solvers.listing.cells import Splitter
 from bayesrel.solvers.listing.endings import cut_off, is_cut
 from bayesrel.solvers.listing.headings import Heading, find_heading
+from bayesrel.solvers.listing.interludes import Interlude, counts_on, is_furniture
 from bayesrel.solvers.listing.rows import Rows
 from bayesrel.text.numbers import stands_for_number
 
 _LINES_AT_ONCE = 20_000
-_TEXTS_KEPT = 24
+_ROWS_REMEMBERED = 50  # to judge whether the last is whole
 _STARTS_WITH_NUMBER = re.compile(r"\s*[-+]?\.?\d").match
-_ONLY_NUMBERS = re.compile(r"(?![01]$)[ \t]*[-+]?\d[-+\d \t.,;eEdD]*$", re.ASCII).match
-_HAS_WORD = re.compile(r"[^\W\d]{3}").search
-# A title that was still waiting for its rows has none, if one of these comes first.
+# Most lines are told for rows by this alone, which keeps a long listing quick to read.
+_ONLY_NUMBERS = re.compile(r"(?![01]$)[ \t]*[-+]?\d[-+\d \t.,;eEdDG]*$", re.ASCII).match
+# A title that is still waiting for its rows has none, if one of these comes first.
 _CALCULIX_TITLE, _ALL_ZERO = " and time ", "ALL VALUES IN THIS TABLE ARE ZERO"
 
 
@@ -40,259 +40,211 @@ class Scanner:
         self.unanswered = False  # no rows have followed that line
         self.warnings: list[Notice] = []
         self._name = query.column if isinstance(query.column, str) else None
-        self._splitter = Splitter(
-            query.column, query.label, query.delimiter, isinstance(query.row, str)
-        )
-        # The text since the last row, the part of it below the title, and what it all named.
-        self._texts: deque[str] = deque(maxlen=_TEXTS_KEPT)
-        self._below_title = _TEXTS_KEPT
+        self._row = query.row.strip().casefold() if isinstance(query.row, str) else None
+        self._splitter = Splitter(query.column, query.label, query.delimiter, bool(self._row))
+        # What the text so far has said.
+        self._interlude = Interlude()
         self._stamps: dict[str, str] = {}
         self._owner = ""
         self._awaited = False  # a title has been seen, and its table not yet
         self._widths: set[int] = set()  # of rows that fit the last heading
-        self._numbered = False  # the last row began with a number
-        # The table being read: its headings, the text above it, and rows not yet split.
-        self._reading = self._in_rows = False
+        self._delimited = False  # their cells may then hold any words
+        self._first_row = ""  # of the last block, wanted or not, since a title or a heading
+        self._in_rows = False
+        # The table being read: the text that opened it, its headings, and rows not yet split.
+        self._opening: Interlude | None = None
         self._heading: Heading | None = None
         self._labels: Heading | None = None
-        self._preamble: list[str] = []
-        self._own_preamble: list[str] = []
         self._pending: list[str] = []
-        self._recent: deque[str] = deque(maxlen=50)
+        self._recent: deque[str] = deque(maxlen=_ROWS_REMEMBERED)
 
     def scan(self, lines: Iterable[str]) -> None:
-        after, pending, parts = self.query.after, self._pending, self.rows.parts
-        title = None if after is None else _title_pattern(after)
-        spans, tail = after is not None and "\n" in after.rstrip("\n"), ""
+        is_title = _title_test(self.query.after)
         quick = not (self._name and stands_for_number(self._name))
         for number, line in enumerate(lines, 1):
-            if spans and after:
-                tail = tail[-len(after) :] + line
-            if title and after in (tail or line) and title.search(tail or line):
-                tail = ""
+            if "\f" in line:
+                line, self._interlude.paged = line.replace("\f", ""), True
+            if is_title and is_title(line):
                 self._take_title(line)
-            elif not (
-                (quick and (_ONLY_NUMBERS(line) or _is_wordless(line))) or self._is_row(line)
-            ):
-                self._take_text(line)
-            else:
+            elif (quick and _ONLY_NUMBERS(line)) or self._is_row(line):
                 if not self._in_rows:
                     self._begin(line, number)
-                if self._reading:
-                    pending.append(line)
-                    parts[-1].last = number
-                    if len(pending) > _LINES_AT_ONCE:
+                if self._opening:
+                    self._pending.append(line)
+                    self.rows.parts[-1].last = number
+                    if len(self._pending) > _LINES_AT_ONCE:
                         self._flush()
+            elif not text.RULE.fullmatch(line) and line.strip() not in ("0", "1"):
+                self._take_text(line)
         self._flush()
 
     def _is_row(self, line: str) -> bool:
         if text.RULE.fullmatch(line) or line.lstrip().startswith("#") or self._heads(line):
             return False
-        delimiter = self.query.delimiter or text.delimiter_of(line)
-        control = self._splitter.carriage or text.CARRIAGE.search(line)
-        cells = text.cells_of(
-            line[1:] if control and line[:2] in ("0 ", "0\n", "1 ", "1\n") else line, delimiter
+        if line in ("0\n", "1\n"):  # a row of one cell, or an order to a line printer
+            return not self._splitter.carriage and len(self._cells(self._first_row)) < 2
+        controlled = line[:2] in ("0 ", "1 ") and (
+            self._splitter.carriage or text.CARRIAGE.search(line)
         )
-        if not cells:
+        if not (cells := self._cells(line[1:] if controlled else line)):
             return False
-        if isinstance(row := self.query.row, str) and cells[0].casefold() == row.strip().casefold():
+        if cells[0].casefold() == self._row:
             return True
-        fits = len(cells) in self._widths
-        if self._numbered and text.SUMMARY.match(line):
-            whole = (
-                self._in_rows
-                and self._pending
-                and len(cells) == len(text.cells_of(self._pending[-1], delimiter))
-            )
+        numbered = bool(_STARTS_WITH_NUMBER(self._first_row))
+        if numbered and text.SUMMARY.match(line):
+            whole = self._in_rows and len(cells) == len(self._cells(self._first_row))
             return bool(self.query.totals and whole and text.TOTAL.match(line))
-        if fits and self._heading and self._in_rows and delimiter == self._heading.delimiter != " ":
+        fits = len(cells) in self._widths
+        figures = any(stands_for_number(cell) and "*" not in cell for cell in cells)
+        if fits and (figures or self._in_rows) and self._delimited:
             return True
-        if text.PAGE.search(line) or text.MESSAGE.match(line):
-            return False
-        if text.is_data(cells):
-            return True
-        stamp = len(cells) == 2 and (text.stamps_in(line) or text.set_in(line))
         if (
-            fits
-            and not stamp
-            and any(stands_for_number(cell) and "*" not in cell for cell in cells)
+            text.PAGE.search(line)
+            or text.MESSAGE.match(line)
+            or (text.BANNER.search(line) and not fits)
         ):
-            return True
+            return False
+        stamp = numbered and len(cells) == 2 and (text.stamps_in(line) or text.set_in(line))
         # A last line may be cut before its first number.
-        return self._in_rows and not self._numbered and not line.endswith("\n") and len(cells) == 1
+        stump = self._in_rows and not numbered and len(cells) == 1 and not line.endswith("\n")
+        return text.is_data(cells) or (fits and figures and not stamp) or stump
+
+    def _cells(self, line: str) -> list[str]:
+        return text.cells_of(line, self.query.delimiter or text.delimiter_of(line))
 
     def _heads(self, line: str) -> bool:
         """Whether the line holds the column's heading. If so, rows are expected to fit it."""
-        if (
-            self._name is None
-            or self._name.split()[0].strip("().").casefold() not in line.casefold()
-        ):
+        name = self._name
+        if not name or name.split()[0].strip("().").casefold() not in line.casefold():
             return False
-        if (heading := find_heading((line,), self._name, self.query.delimiter)) is None:
-            return False
-        self._widths, self._numbered = {len(names) for names, _ in heading.names}, False
-        return True
+        if heading := find_heading((line,), name, self.query.delimiter):
+            self._widths, self._first_row = {len(names) for names, _ in heading.names}, ""
+            self._delimited = heading.delimiter != " "
+        return heading is not None
 
     def _take_title(self, line: str) -> None:
-        self._end_rows()
-        self._heads(line)
-        self._take_text(line, title=True)
-        self.title, self._below_title, self._numbered = line, 1, False
+        self._note(line, is_title=True)
+        self.title, self._first_row = line, ""
         self._awaited = self.unanswered = True
 
-    def _take_text(self, line: str, title: bool = False) -> None:
-        if not title and (text.RULE.fullmatch(line) or line.strip() in "01"):
-            return
+    def _take_text(self, line: str) -> None:
         if self._in_rows and line.lstrip().startswith("#") and not self._heads(line):
             return
-        if not self._heads(line) and self._in_rows and not _is_furniture(line):
-            self._widths = set()
-        self._end_rows()
-        self._texts.append(line)
-        self._below_title += 1
-        self._stamps |= text.stamps_in(line)
-        self._splitter.carriage |= bool(text.CARRIAGE.search(line))
-        if owner := text.OWNER.match(line):
-            self._owner = owner[1]
-        if self._awaited and self.title and not title:
+        self._note(line, is_title=False)
+        if self._awaited and self.title:
             sibling = text.without_numbers(line) == text.without_numbers(self.title)
             if sibling or (_CALCULIX_TITLE in line and _CALCULIX_TITLE in self.title):
                 self._awaited = False
             elif _ALL_ZERO in line:
                 self._awaited = self.unanswered = False
 
-    def _end_rows(self) -> None:
+    def _note(self, line: str, is_title: bool) -> None:
+        if not self._heads(line) and self._in_rows and not is_furniture(line):
+            self._widths = set()
         self._flush()
         self._in_rows = False
+        self._interlude.add(line, is_title)
+        self._stamps |= text.stamps_in(line)
+        self._splitter.carriage |= bool(text.CARRIAGE.search(line))
+        if owner := text.OWNER.match(line):
+            self._owner = owner[1]
 
     def _begin(self, line: str, number: int) -> None:
         """Decide whether the rows that start here belong to the table."""
-        query, texts = self.query, list(self._texts)
-        own = texts[-self._below_title :] if self._awaited else texts
-        heading = find_heading(tuple(own), self._name, query.delimiter) if self._name else None
+        query, above = self.query, self._interlude
+        self._interlude, self._first_row, self._in_rows = Interlude(), line, True
+        heading = self._find(self._name, above)
         opens = (self._awaited or query.after is None) and (heading or not self._name)
-        continues = not opens and self._reading and self._continues(texts, heading)
-        if self._reading and not (opens or continues):
-            self._note_neighbour(line, number)
-        self._reading, self._in_rows = bool(opens or continues), True
-        self._numbered = bool(_STARTS_WITH_NUMBER(line))
-        self.unanswered &= not (self._reading or (self._name and self._awaited))
         if opens:
-            self._awaited, self._preamble, self._own_preamble = False, texts, own
-            self._owner = self._owner if any(map(text.OWNER.match, texts)) else ""
-        if self._reading:
-            self._use(heading, own)
-            title = (self.title if query.after else None) or _caption(texts, heading)
-            if continues or not query.after:
-                title = next(
-                    (
-                        t
-                        for t in texts[::-1]
-                        if text.set_in(t) and len(t.split()) > 1 and not self._heads(t)
-                    ),
-                    title,
-                )
-            paged = any(map(text.PAGE.search, texts))
-            self.rows.begin(title, number, stamp=tuple(self._stamps.values()), paged=paged)
-            self._numbered = bool(_STARTS_WITH_NUMBER(line))
-        self._texts.clear()
-        self._below_title = _TEXTS_KEPT
-
-    def _use(self, heading: Heading | None, texts: list[str]) -> None:
-        label = self.query.label
+            self._opening, self._awaited = above, False
+            self._owner = self._owner if any(map(text.OWNER.match, above.lines)) else ""
+        elif self._opening and not self._goes_on(self._opening, above, heading, line, number):
+            self._opening = None
+        self.unanswered &= not (self._opening or (self._name and self._awaited))
+        if self._opening is None:
+            return
         if heading and self._heading and heading.line != self._heading.line:
             self._recent.clear()
         self._heading = heading or self._heading
-        if isinstance(label, str):
-            self._labels = find_heading(tuple(texts), label, self.query.delimiter) or self._labels
-
-    def _continues(self, texts: list[str], heading: Heading | None) -> bool:
-        """Whether nothing but a page break, or the start of another set, lies between the rows."""
-        paged = any(map(text.PAGE.search, texts))
-        above = self._preamble if paged else self._own_preamble
-        known = {line.strip() for line in above}
-        headers = {text.without_numbers(line) for line in above if text.PAGE.search(line)}
-
-        def is_known(line: str) -> bool:
-            if text.PAGE.search(line) and len(line.split()) > 4:  # it may carry a title too
-                return not headers or text.without_numbers(line) in headers
-            return line.strip() in known or _is_furniture(line)
-
-        if all(map(is_known, texts)):
-            return True
-        sets = {text.kind_of(line) for line in self._own_preamble[1:] if text.set_in(line)}
-        same_step = tuple(self._stamps.values()) == self.rows.parts[-1].stamp
-        headed = heading is not None or not self._name
-        # A line of headings may hold the word "set" too, and says nothing if it comes again.
-        titles = (line for line in texts if line.strip() not in known or "  " not in line.strip())
-        return same_step and headed and any(text.kind_of(line) in sets for line in titles)
-
-    def _note_neighbour(self, line: str, number: int) -> None:
-        """Rows that look as if they went on with the table are worth a look."""
-        first, last = (
-            text.cells_of(row, text.delimiter_of(row))
-            for row in (line, self._recent[-1] if self._recent else line)
+        self._labels = self._find(query.label, above) or self._labels
+        caption = None if opens and self.title else above.caption()
+        title = (
+            caption or self.title or (heading.line if heading else "".join(list(above.lines)[-1:]))
         )
-        follows = first[0].isdigit() and last[0].isdigit() and int(first[0]) == int(last[0]) + 1
+        self.rows.begin(title, number, stamp=tuple(self._stamps.values()), paged=above.paged)
+
+    def _find(self, name: int | str | None, above: Interlude) -> Heading | None:
+        if not isinstance(name, str):
+            return None
+        return find_heading(tuple(above.own), name, self.query.delimiter)
+
+    def _goes_on(
+        self, opening: Interlude, above: Interlude, heading: Heading | None, line: str, number: int
+    ) -> bool:
+        if above.is_page_break(opening):
+            return True
+        last = self.rows.parts[-1]
+        if tuple(self._stamps.values()) != last.stamp:
+            return False
+        if (heading or not self._name) and above.starts_another_set(opening):
+            return True
         if (
-            follows
-            and len(first) == len(last)
-            and len(self.rows.values) - self.rows.parts[-1].start > 4
-            and not self.warnings
+            above.caption()
+            or (last.stop - last.start < 2 and not above.paged)
+            or not counts_on(self._recent[-1], line)
         ):
-            between = " ".join(self._texts[0].split())[:60]
-            message = f"The rows from line {number} are not read, since {between!r} ends the table."
-            self.warnings.append(Notice("rows-left-out", message))
+            return False
+        # The numbers of the rows count on, past text that we do not know.
+        width = len(self._cells(line))
+        headed = heading is None and any(len(self._cells(other)) == width for other in above.lines)
+        if (above.paged or self.title is None) and not (self._name and headed):
+            return True
+        between = " ".join(above.lines[0].split())[:60]
+        message = f"The rows from line {number} are not read, since {between!r} ends the table."
+        self.warnings = [Notice("rows-left-out", message)]
+        return False
 
     def _flush(self) -> None:
         if not (lines := self._pending):
             return
-        part, heading = self.rows.parts[-1], self._heading
+        part = self.rows.parts[-1]
         try:
             if not lines[-1].endswith("\n"):
-                above = [*self._recent, *lines[-50:-1]]
-                delimiter = heading.delimiter if heading else self.query.delimiter
-                delimiter = delimiter or text.delimiter_of((above or lines)[0])
-                if isinstance(self.query.row, str) and heading is None:  # rows may differ in kind
-                    above = [
-                        row
-                        for row in above
-                        if _STARTS_WITH_NUMBER(row) and _STARTS_WITH_NUMBER(lines[-1])
-                    ]
-                alone = part.last == 1 or (isinstance(self.query.row, str) and not above)
-                if is_cut(lines[-1], above, delimiter, alone):
-                    raise cut_off(lines[-1])
-            cells = self._splitter.split(lines, heading, self._labels)
+                self._check_ending(lines[-1], [*self._recent, *lines[-_ROWS_REMEMBERED:-1]])
+            cells = self._splitter.split(lines, self._heading, self._labels)
             values, errors = self._splitter.numbers(cells)
         except ValueError as error:
             part.error = part.error or error
         else:
-            labels = (
-                [f"{self._owner}, {label}" for label in cells.labels]
-                if self._owner
-                else cells.labels
-            )
-            self.rows.add(values, labels, cells.rows if self.query.label is None else (), errors)
-            part.width, part.keyed = cells.width, part.keyed and (cells.keyed or bool(self._owner))
-        self._recent.extend(lines[-50:])
+            owner, named = self._owner, cells.rows if self.query.label is None else ()
+            labels = [f"{owner}, {label}" for label in cells.labels] if owner else cells.labels
+            self.rows.add(values, labels, named, errors)
+            part.width, part.keyed = cells.width, part.keyed and (cells.keyed or bool(owner))
+        self._recent.extend(lines[-_ROWS_REMEMBERED:])
         lines.clear()
 
-
-def _title_pattern(after: str) -> re.Pattern[str]:
-    """SUBCASE 1 is not the start of SUBCASE 12."""
-    return re.compile(re.escape(after) + r"(?!\d)" * bool(re.search(r"[\s=]\d+$", after)))
-
-
-def _is_wordless(line: str) -> bool:
-    return bool(len(line) > 2 and _STARTS_WITH_NUMBER(line) and not _HAS_WORD(line))
-
-
-@lru_cache(maxsize=256)
-def _is_furniture(line: str) -> bool:
-    return bool(text.PAGE.search(line) or text.MESSAGE.match(line) or text.OWNER.match(line))
+    def _check_ending(self, line: str, above: list[str]) -> None:
+        delimiter = self._heading.delimiter if self._heading else self.query.delimiter
+        delimiter = delimiter or text.delimiter_of([*above, line][0])
+        alone = self.rows.parts[-1].last == 1
+        if self._row and not self._heading and not _STARTS_WITH_NUMBER(line):
+            above, alone = [], True  # a row that is found by its name need not be like the others
+        if is_cut(line, above, delimiter, alone):
+            raise cut_off(line)
 
 
-def _caption(texts: list[str], heading: Heading | None) -> str:
-    """The line that best names a table that was asked for by no title."""
-    spaced = (line for line in texts[::-1] if re.search(r"(?:[A-Z] ){6}", line))
-    return next(spaced, heading.line if heading else texts[-1] if texts else "")
+def _title_test(after: str | None) -> Callable[[str], object] | None:
+    """Whether the text, which may hold line ends, ends in this line."""
+    if after is None:
+        return None
+    # SUBCASE 1 is not the start of SUBCASE 12.
+    pattern = re.compile(re.escape(after) + r"(?!\d)" * bool(re.search(r"[\s=]\d+$", after)))
+    if not (earlier := after.rstrip("\n").count("\n")):
+        return lambda line: after in line and pattern.search(line)
+    window: deque[str] = deque(maxlen=earlier + 1)
+
+    def ends_here(line: str) -> object:
+        window.append(line)
+        return pattern.search("".join(window))
+
+    return ends_here

@@ -3,8 +3,6 @@
 In doubt a block continues the table: an extreme over too many rows errs on the safe side.
 """
 
-from itertools import pairwise
-
 import numpy as np
 
 from bayesrel.core.arrays import Ints
@@ -19,7 +17,8 @@ def steps_of(rows: Rows, parts: list[Part]) -> list[list[Part]]:
     keys = np.frombuffer(rows.keys, dtype=np.int64)
     earlier = _earlier(keys)
     # Rows without names, such as totals, can only be told apart by the shape of their blocks.
-    alike = len({part.stop - part.start for part in parts}) == 1 and not _is_history(rows, parts)
+    history = _is_history(rows, parts)
+    alike = len({part.stop - part.start for part in parts}) == 1 and not history
     steps = [[parts[0]]]
     for part in parts[1:]:
         step = steps[-1]
@@ -27,7 +26,8 @@ def steps_of(rows: Rows, parts: list[Part]) -> list[list[Part]]:
             repeats = _repeats(part, step, keys, earlier)
         else:
             same_rows = _same_keys(part, step[0], keys) or (alike and not part.paged)
-            repeats = part.stamp != step[-1].stamp or (same_rows and _same_set(part, step[0]))
+            restamped = part.stamp != step[-1].stamp and not (history and part.paged)
+            repeats = restamped or (same_rows and _same_set(part, step[0]))
         if not repeats:
             step.append(part)
             continue
@@ -74,13 +74,13 @@ def _same_set(part: Part, other: Part) -> bool:
 
 
 def _is_history(rows: Rows, parts: list[Part]) -> bool:
-    """Whether the first column rises from one block into the next, as time does."""
+    """Whether the first column runs on from one block into the next, as time does."""
     first, second = parts[:2]
     if first.keyed or first.stop - first.start < 2 or second.stop == second.start:
         return False
     places = (first.start, first.stop - 1, second.start)
     times = [time for row in places if (time := typed(rows.label(row))) is not None]
-    return len(times) == len(places) and all(a < b for a, b in pairwise(times))
+    return len(set(times)) == len(places) and sorted(times) in (times, times[::-1])
 
 
 def _earlier(keys: Ints) -> Ints:

@@ -57,7 +57,8 @@ def _of_one_width(parts: list[Part], after: str | None, warnings: list[Notice]) 
     others = [part for part in parts if part.width != model.width]
     others = [part for part in others if not (part.error and part is parts[-1])]
     for part in others:
-        if after is None or (kind_of(part.title) == kind and part.stamp == model.stamp):
+        alike = kind_of(part.title) == kind or (part.paged and part.stamp)
+        if after is None or (alike and part.stamp == model.stamp):
             raise part.error or uneven(f"the row on line {part.first}", part.width, model.width)
     if others:
         text = (
