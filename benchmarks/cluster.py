@@ -92,11 +92,13 @@ def slurm() -> None:
         study = _slurm_study(folder)
         command = [sys.executable, "-m", "bayesrel", "run", study, "--json"]
         with subprocess.Popen(command, stdout=subprocess.PIPE) as process:
+            cancelled = set()
             for runs in CANCEL_AT:
                 while process.poll() is None and len(_lines(folder / "begun")) < runs:
                     time.sleep(1)
                 if process.poll() is None:
-                    subprocess.run(["scancel", _lines(folder / "begun")[-1]], check=True)
+                    cancelled.add(job := _lines(folder / "begun")[-1])
+                    subprocess.run(["scancel", job], check=True)
             result = json.loads(process.communicate()[0])
         begun, finished = _lines(folder / "begun"), _lines(folder / "finished")
         counts = read_status(study.with_suffix(".sqlite")).counts
@@ -106,6 +108,7 @@ def slurm() -> None:
     low, high = result["interval"]
     row = {
         "Jobs": states.total(),
+        "Cancelled": len(cancelled),
         "Timed out": states["TIMEOUT"],
         "Runs cut short": len(begun) - len(finished),
         "Runs finished": len(finished),

@@ -16,13 +16,13 @@ DIED = "DIED"  # the worker's process alone, since its nanny started another
 SILENT = "SILENT"  # the scheduler dropped the worker for want of a heartbeat
 UNKNOWN = "UNKNOWN"
 _WORDS = {
-    DIED: "its worker's process died",
-    SILENT: "its worker had stopped answering",
-    "TIMEOUT": "its job reached the walltime",
-    "CANCELLED": "its job was cancelled",
-    "PREEMPTED": "its job was pre-empted",
-    "NODE_FAIL": "its node went down",
-    "OUT_OF_MEMORY": "its job ran out of memory",
+    DIED: "the worker's process died",
+    SILENT: "the worker had stopped answering",
+    "TIMEOUT": "the job reached the walltime",
+    "CANCELLED": "the job was cancelled",
+    "PREEMPTED": "the job was pre-empted",
+    "NODE_FAIL": "the node went down",
+    "OUT_OF_MEMORY": "the job ran out of memory",
 }
 # So many losses to a cause that may lie in the run itself, and so many to any cause.
 MOST_ALIKE = 3
@@ -50,7 +50,7 @@ class Attempt:
         return self.seconds >= WHOLE_JOB * (self.age + self.seconds)
 
     def __str__(self) -> str:
-        words = _WORDS.get(self.cause or UNKNOWN, "its worker went away")
+        words = _WORDS.get(self.cause or UNKNOWN, "the worker went away")
         return f"{words} after {spoken_time(self.seconds)}"
 
 

@@ -183,7 +183,8 @@ class Cluster(Pool):
                 attempt.cause = UNKNOWN
         if lost := [attempt for attempt in unexplained if attempt.cause]:
             runs = "a run was" if len(lost) == 1 else f"{len(lost)} runs were"
-            _say("cut-short", f"{runs} cut short: {'; '.join(map(str, lost[:3]))}")
+            stories = list(dict.fromkeys(map(str, lost)))[:3]
+            _say("cut-short", f"{runs} cut short: {'; '.join(stories)}")
 
     def _dropped(self) -> set[str]:
         """The workers that the scheduler has restarted because they gave no sign of life."""

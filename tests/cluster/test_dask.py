@@ -167,7 +167,7 @@ def test_cancelled_jobs_are_never_crashes(tmp_path, monkeypatch, program, eventu
             end_job(cluster)
         assert not end.result(60).crashes
     assert read_status(store).counts == {"ok": 1}
-    assert "its job was cancelled" in said("cut-short")[0]
+    assert "the job was cancelled" in said("cut-short")[0]
 
 
 @pytest.mark.parametrize(

@@ -92,7 +92,7 @@ def test_cancelled_jobs_are_replaced_and_the_solver_has_its_cores(start, tmp_pat
     assert study.wait(120) in (0, 3)
     assert read_status(tmp_path / "study.sqlite").counts == {"ok": 6}
     assert text(tmp_path / "begun").splitlines() == ["OMP_NUM_THREADS=3 ok"] * 8
-    assert "its job was cancelled" in text(tmp_path / "said")
+    assert "the job was cancelled" in text(tmp_path / "said")
 
 
 def _bound_by(process):
