@@ -195,8 +195,9 @@ class Scanner:
         ):
             return False
         # The numbers of the rows count on, past text that we do not know.
-        width = len(self._cells(line))
-        headed = heading is None and any(len(self._cells(other)) == width for other in above.lines)
+        delimiter = self.query.delimiter or text.delimiter_of(line)
+        widths = [len(text.cells_of(other, delimiter)) for other in (line, *above.lines)]
+        headed = heading is None and widths[0] in widths[1:]
         if (above.paged or self.title is None) and not (self._name and headed):
             return True
         between = " ".join(above.lines[0].split())[:60]
