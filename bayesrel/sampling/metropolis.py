@@ -6,7 +6,6 @@ function they are the coverage, and it is their logarithm.
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import TypeVar
 
 import numpy as np
 
@@ -14,7 +13,6 @@ from bayesrel.core.arrays import Floats, Ints
 from bayesrel.core.protocol import Steps
 from bayesrel.sampling.moves import Move
 
-T = TypeVar("T")
 # Points (n, d) to values (n,) or (n, k); `Task.evaluate` is one.
 Evaluate = Callable[[Floats], Steps[Floats]]
 # Values to the log-potential (n,).
@@ -92,23 +90,3 @@ def _acceptance(new: Floats, old: Floats, log_ratios: Floats) -> Floats:
 def level_set(level: float) -> LogPotential:
     """The log-potential of {margin ≤ level}."""
     return lambda margins: np.where(margins <= level, 0.0, -np.inf)
-
-
-def free_of_charge(function: Callable[[Floats], Floats]) -> Evaluate:
-    """A plain function, such as a surrogate's prediction, as an `Evaluate` that never yields."""
-
-    def evaluate(points: Floats) -> Steps[Floats]:
-        yield from ()
-        return function(points)
-
-    return evaluate
-
-
-def outcome(steps: Steps[T]) -> T:
-    """The result of steps whose evaluations are all `free_of_charge`."""
-    try:
-        next(steps)
-    except StopIteration as stop:
-        result: T = stop.value
-        return result
-    raise RuntimeError("these steps ask for evaluations of g, so they need `yield from`")
