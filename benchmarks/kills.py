@@ -11,6 +11,7 @@ import sys
 import tempfile
 import time
 from collections import Counter
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
 from pathlib import Path
 from typing import Any
@@ -28,6 +29,7 @@ PROCESSES.set_forkserver_preload(
     ["bayesrel.driver.driver", "bayesrel.methods.subset.sus", "filelock"]
 )
 FORMAT_1 = Path(__file__).parents[1] / "tests/store/release_1/sampler.db"
+KILLS = {"batches": 5, "asynchronous": 10}  # of each study
 
 
 def run(folder: Path, options: dict[str, Any]) -> None:
@@ -43,6 +45,8 @@ def run(folder: Path, options: dict[str, Any]) -> None:
             raise RuntimeError("no convergence")
         return min(3.5 - x[0] + 0.1 * x[1] ** 2, 3.8 - x[1])
 
+    if options.get("asynchronous"):
+        options = options | {"executor": ThreadPoolExecutor(options["workers"])}
     result = br.estimate(br.Problem(g, 2), store=folder / "runs.db", progress=False, **options)
     (folder / "result").write_text(json.dumps(result.to_dict()))
 
@@ -139,7 +143,9 @@ def _calls(folder: Path) -> list[str]:
 
 
 def main(wanted: list[str]) -> None:
-    PROCESSES.set_forkserver_preload(["bayesrel.driver.driver", "botorch", "filelock"])
+    PROCESSES.set_forkserver_preload(
+        ["bayesrel.driver.driver", "bayesrel.methods.bayesian.nbss", "filelock"]
+    )
     nbss = {"method": "nbss", "budget": 40}
     cases = {
         "batches": {
@@ -149,7 +155,7 @@ def main(wanted: list[str]) -> None:
             "sus, 2 workers": (1, {"method": br.SuS(samples=500), "workers": 2}),
             "nis": (2, {"method": "nis"}),
         },
-        "asynchronous": {"nbss, asynchronous": (10, nbss | {"workers": 3, "asynchronous": True})},
+        "asynchronous": {"nbss, asynchronous": (5, nbss | {"workers": 3, "asynchronous": True})},
     }
     tallies: dict[str, Counter[str]] = {}
     for group in filter(wanted.__contains__, cases):
@@ -157,7 +163,7 @@ def main(wanted: list[str]) -> None:
             tallies[name] = Counter()
             for seed in range(FIRST_SEED, FIRST_SEED + studies):
                 with tempfile.TemporaryDirectory() as root:
-                    tallies[name].update(trial(Path(root), 5, seed=seed, **options))
+                    tallies[name].update(trial(Path(root), KILLS[group], seed=seed, **options))
     if "migration" in wanted:
         with tempfile.TemporaryDirectory() as root:
             tallies["migration"] = migrations(Path(root), 50)

@@ -53,7 +53,8 @@ def keep(store: Store, record: StudyRecord, result: Result, replay: Replay) -> N
         points = estimate.surrogate.points
         sources = [replay.sources.get(point.tobytes()) for point in points]
         surrogate = {
-            "state": dumped(estimate.surrogate),
+            # A state speaks of its runs by position, so it is of no use without them all.
+            "state": dumped(estimate.surrogate) if all(sources) else None,
             "points": points[[source is not None for source in sources]],
             "ids": np.array([source[0] for source in sources if source]),
             "inputs": unpack([source[1] for source in sources if source], points.shape[1]),

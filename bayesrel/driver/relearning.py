@@ -2,7 +2,6 @@
 
 from contextlib import suppress
 from functools import cached_property
-from importlib import import_module
 from typing import Any
 
 from bayesrel.core.arrays import Floats
@@ -11,13 +10,13 @@ from bayesrel.driver.settings import Settings
 from bayesrel.driver.stepper import Known, Stepper
 from bayesrel.problem.problem import Problem
 
-_SAVING = "bayesrel.learning.saving"  # imported late, since it brings in torch
 
-
-def dumped(surrogate: Surrogate) -> Any:
+def dumped(surrogate: Any) -> Any:
     """None for one that cannot be written down. It will be learned again from its runs."""
+    from bayesrel.learning import saving  # which brings in torch
+
     with suppress(Exception):  # a paid result must reach the store all the same
-        return import_module(_SAVING).dump(surrogate)
+        return saving.dump(surrogate)
     return None
 
 
@@ -35,11 +34,12 @@ class StoredSurrogate:
 
     @cached_property
     def loaded(self) -> Surrogate:
+        from bayesrel.learning import saving
+
         stepper = self._stepper
         if self._state is not None:
             with suppress(Exception):  # the state is of another release
-                surrogate: Surrogate = import_module(_SAVING).load(self._state, stepper.task)
-                return surrogate
+                return saving.load(self._state, stepper.task)
         stepper.start()
         if stepper.estimate is None or stepper.estimate.surrogate is None:
             raise ValueError("the stored runs are too few for this release to learn a surrogate")

@@ -197,7 +197,7 @@ def test_a_changed_function_is_not_silently_mixed_with_old_rows(store, edit):
         assert "g has changed" in run(source.replace(*edit)).warnings[0]
 
 
-def test_the_default_method_resumes_and_continues(store):
+def test_the_default_method_resumes_and_continues(store, monkeypatch):
     problem, calls = counted(stop_at=11)
     with pytest.raises(KeyboardInterrupt):
         br.estimate(problem, budget=13, seed=1, store=store)
@@ -211,10 +211,11 @@ def test_the_default_method_resumes_and_continues(store):
     assert longer.converged
     assert longer.evaluations == len(calls) == len(set(calls))
     assert longer.probability == pytest.approx(EXACT.expected, rel=0.1)
+    monkeypatch.setattr(br.NichingBSS, "run", None)  # nothing is learned again
     again = br.estimate(problem, budget=40, store=store)
     assert again.to_dict() == longer.to_dict()
     near = longer.failure_samples[:5]
-    assert again.surrogate.predict(near) == pytest.approx(longer.surrogate.predict(near), abs=0.01)
+    assert again.surrogate.predict(near) == pytest.approx(longer.surrogate.predict(near), abs=1e-6)
     with pytest.raises(ValueError, match="differs in its threshold"):
         br.estimate(counted(threshold=1)[0], "sus", surrogate=longer)
 
