@@ -1,4 +1,4 @@
-"""Random problems with exact answers, so that the defaults are not fitted to a list.
+"""Random problems with exact answers, so that every seed meets a new one.
 
 Each family is a function of the dimension and a seed, which sets a random rotation, the
 distances, the curvatures and the scales.
@@ -47,6 +47,24 @@ def curved_modes(dimension, seed):
         dimension,
         sum(_paraboloid_probability(dimension, *mode) for mode in modes),
     )
+
+
+def oblique_modes(dimension, seed):
+    """The same with axes at any angle. They overlap, so the reference is sampled, to 0.4%."""
+    rng = np.random.default_rng([dimension, seed, 1])
+    count = rng.integers(2, 5)
+    axes = rng.standard_normal((count, dimension))
+    axes /= np.linalg.norm(axes, axis=1, keepdims=True)
+    betas = rng.uniform(3.8, 5.5) + rng.uniform(0, 0.5, count)
+    curvatures, scales = rng.uniform(-0.04, 0.3, count), np.exp(rng.uniform(-1, 1, count))
+
+    def g(u):
+        return (scales * _paraboloid(u, axes, betas, curvatures)).min(axis=1)
+
+    centres = betas[:, None] * axes
+    u = rng.standard_normal((1_000_000, dimension)) + rng.choice(centres, 1_000_000)
+    weights = 1 / np.exp(u @ centres.T - betas**2 / 2).mean(axis=1)
+    return KnownProblem(g, dimension, np.mean(weights * (g(u) <= 0)))
 
 
 def noisy_mode(dimension, seed):

@@ -117,7 +117,7 @@ class Selector:
         most = min(span - 1, MOST_DIRECTIONS) if span == self._features.dimension else span
         # An active subspace can be turned to fit any handful of points.
         ranks = [r for r in range(1, most + 1) if len(points) >= 14 + 2 * span * r]
-        if ranks and not self._plain:
+        if ranks and not self._plain and self._features.dimension > 2:
             rank = ranks[-1 if measured else self._turn % len(ranks)]
             yield self._with_subspace(rank, points, values)
 

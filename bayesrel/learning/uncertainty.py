@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.special import log_ndtr, ndtri
 
 from bayesrel.core.intervals import Interval, combine
 from bayesrel.learning import tuning
@@ -14,6 +15,8 @@ from surrogates.arrays import cholesky
 PATHS = 400
 # A kinked g that has not been learned may hide as much again as it has shown.
 UNSEEN_FACTOR = 2.5
+# Until a run has failed, the reliability index may be as little as this share of its estimate.
+EXTRAPOLATED = 0.6
 
 
 @dataclass(frozen=True)
@@ -35,6 +38,8 @@ class Belief:
         below, above = np.hypot(share * reaches, least * (1 - p)).clip(max=300)
         if not converged and any(part.rough for part in surrogate.components):
             above = np.hypot(above, np.log(UNSEEN_FACTOR) * min(10 * reaches[1], 1))
+        if not surrogate.failed.any():  # then it is all extrapolation
+            above = np.hypot(above, (log_ndtr(EXTRAPOLATED * ndtri(p)) - np.log(p)).clip(0))
         # A lower bound takes two failed runs: one shows a failure region, but no least size.
         bounded = converged or surrogate.failed.sum() >= 2
         return bounded * p * float(np.exp(-below)), min(p * float(np.exp(above)), 1.0)
