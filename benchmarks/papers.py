@@ -122,20 +122,17 @@ def bsus(seeds: int) -> Iterator[Row]:
 
 
 def walls(seeds: int) -> Iterator[Row]:
-    """The long tail of bsus on four_branch_rare, on half the seeds."""
-    methods = {
-        "default": br.BSuS(),
-        "the paper's move, up to 100 branches": br.BSuS(move="metropolis", max_branches=100),
-    }
-    for name, method in methods.items():
-        studies = measure("four_branch_rare", method, max(seeds // 2, 2))
-        *rest, largest = np.sort(studies.ratios)
+    """The long tail of bsus on four_branch_rare, with and without its limit; seeds from 0."""
+    for branches, share in ((8, 0.8), (100, 0.3)):
+        method, count = br.BSuS(max_branches=branches), max(round(share * seeds), 2)
+        studies = measure("four_branch_rare", method, range(count))
         yield {
-            "bsus": name,
+            "max_branches": str(branches),
+            "Studies": str(count),
             "Runs": f"{studies.evaluations:,.0f}",
-            **cells(studies, "Relative RMSE", "Coverage"),
-            "Largest / reference": f"{largest:.1f}",
-            "RMSE of the rest": f"{np.sqrt(np.mean((np.array(rest) - 1) ** 2)):.0%}",
+            "Relative RMSE": f"{studies.rmse:.0%}",
+            "Largest / reference": f"{studies.ratios.max():.1f}",
+            **cells(studies, "Coverage"),
         }
 
 
