@@ -240,8 +240,8 @@ def nbss(seeds):
         yield _default(name, make(), seeds or 5)
 
 
-def rare_impact(seeds):
-    for chance in CHANCES:
+def rare_impact(seeds, chances):
+    for chance in chances:
         yield _default(f"Rare impact, chance {chance:.0e}", impact(chance), seeds or 20)
 
 
@@ -257,10 +257,12 @@ def speed(_):
 
 
 if __name__ == "__main__":
-    parts = {"sus": sus, "nbss": nbss, "impact": rare_impact, "speed": speed}
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("parts", nargs="+", choices=parts)
+    parser.add_argument("parts", nargs="+", choices=["sus", "nbss", "impact", "speed"])
     parser.add_argument("--seeds", type=int)
+    parser.add_argument("--chances", type=float, nargs="+", default=CHANCES)
     arguments = parser.parse_args()
+    impacts = partial(rare_impact, chances=arguments.chances)
+    parts = {"sus": sus, "nbss": nbss, "impact": impacts, "speed": speed}
     for part in arguments.parts:
         print_table(list(parts[part](arguments.seeds)))
