@@ -78,7 +78,8 @@ class Component:
 
         Of groups, only the row that governs is known to.
         """
-        assert self.rows is not None
+        if self.rows is None:  # some run came without its field
+            return np.zeros(size)
         if self.rows.ndim > 1:
             return np.bincount(self.governing(points, runs), weights, size).astype(float)
         shares = np.zeros(size)

@@ -68,6 +68,9 @@ class Surrogate(Protocol):
     def locate(self, points: Floats) -> tuple[Ints, NDArray[np.str_]]:
         """The margin (n,) predicted to govern at each point, and the label in its field or ""."""
 
+    def field_shares(self, points: Floats, weights: Floats, size: int) -> Floats:
+        """The weight (size,) of these failures in which each entry of the first field fails."""
+
     def leave_one_out(self) -> tuple[Floats, Floats, Floats]:
         """Observed values, and the mean and sd predicted without each: (m, k), model scale."""
 

@@ -54,7 +54,7 @@ class Task:
     failed_places: dict[bytes, tuple[str, ...]] = field(default_factory=dict)
     # None stands for independent standard normals.
     inputs: InputSpace | None = None
-    # For a method that learns, the fields of each run that has some, by the bytes of its point.
+    # The fields of each run that has some, by the bytes of its point. A sampler keeps few.
     fields: dict[bytes, Fields] = field(default_factory=dict)
     # Whether `submit` may return while runs are in progress. Then, before each answer, the driver
     # sets the points that have `arrived` and those still `pending`, and `batch_size` to the number

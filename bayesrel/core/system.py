@@ -5,7 +5,7 @@ from typing import Literal
 
 import numpy as np
 
-from bayesrel.core.arrays import Floats
+from bayesrel.core.arrays import Floats, Ints
 
 
 @dataclass(frozen=True)
@@ -28,5 +28,11 @@ class System:
         """min over cut sets of max over their components: (..., k) to (...)."""
         if margins.shape[-1] == 1:
             return margins[..., 0]
+        if self.layout == "series":
+            return np.asarray(margins.min(axis=-1))
         cuts = self.cut_sets(margins.shape[-1])
         return np.asarray(np.min([margins[..., cut].max(axis=-1) for cut in cuts], axis=0))
+
+    def governing(self, margins: Floats) -> Ints:
+        """The column (n,) whose margin (n, k) is the system's: in a cut set, the last to fail."""
+        return np.asarray((margins == self.margin(margins)[:, None]).argmax(axis=1))

@@ -220,6 +220,8 @@ class Stepper:
             return
         for i in np.flatnonzero((self.problem._margins(values) <= 0).any(axis=1)):
             self.task.failed_places[points[i].tobytes()] = tuple(outcome.places[i, order].tolist())
+            if outcome.fields:  # of a modest array, whose entries are reported one by one
+                self.task.fields[points[i].tobytes()] = self._as_margins(outcome.fields[i], order)
 
     def _as_margins(self, fields: Fields, order: list[int]) -> Fields:
         parts = (fields[column] for column in order)

@@ -107,8 +107,7 @@ class LearnedMargin:
         """The margin (n,) predicted to govern at each point, and the label in its field or ""."""
         means, runs = self.means(points) / self.units, self.points[self.modelled]
         margins = np.column_stack([part.margin(means) for part in self.component_failures])
-        # In a cut set the last to fail governs.
-        columns = (margins == self.system.margin(margins)[:, None]).argmax(axis=1)
+        columns = self.system.governing(margins)
         if len(self.components) < self.margins.shape[1]:  # all of them make one field
             return self.components[0].governing(points, runs), np.full(len(points), "")
         labels = np.full(len(points), "", dtype=object)

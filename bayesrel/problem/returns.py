@@ -19,6 +19,8 @@ from bayesrel.problem.labelled import Labelled, Labels, shared
 Names = tuple[str, ...] | None
 # The one component of a series system that is a single long array.
 WHOLE = "g"
+# Up to so many entries of a plain array are also reported as the components g1, g2 and so on.
+MOST_NUMBERED = 1000
 _SYSTEM_HINT = "; for several margins, say how they combine with system='series' or 'parallel'"
 _SERIES_HINT = "; only a system='series' may hold arrays of margins"
 
@@ -138,12 +140,13 @@ class Convention:
         crashed = np.isnan(values.max(axis=1))
         places = np.column_stack([self._places(component) for component in components])
         places[crashed] = ""
+        kept = self.keeps_fields or is_numbered(components[0].labels)
         fields = [
             tuple(
                 None if c.entries is None or crashed[row] else Field(c.entries[row], c.labels)
                 for c in components
             )
-            for row in range(len(values) if self.keeps_fields else 0)
+            for row in range(len(values) if kept else 0)
         ]
         return Returned(values, names, fields, places, count)
 
@@ -152,6 +155,12 @@ class Convention:
             return np.full(len(component.values), "")
         worst = component.entries.argmax(axis=1) if self.above else component.entries.argmin(axis=1)
         return worst.astype("U7") if component.labels is None else component.labels[worst]
+
+
+def is_numbered(labels: Labels | None) -> bool:
+    if labels is None or not FEW_MARGINS < len(labels) <= MOST_NUMBERED:
+        return False
+    return bool(np.array_equal(labels, _counted(len(labels))))
 
 
 def stacked(parts: Sequence[Returned]) -> Returned:

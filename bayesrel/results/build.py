@@ -10,6 +10,7 @@ from bayesrel.core.estimate import Estimate, Failures
 from bayesrel.core.intervals import Z95, combine, scaled
 from bayesrel.core.protocol import Method, Task
 from bayesrel.problem.problem import Problem
+from bayesrel.results.locations import component_shares, entries_of, places_of
 from bayesrel.results.records import Crash
 from bayesrel.results.result import Result
 from bayesrel.sampling.weights import effective_size
@@ -65,7 +66,7 @@ def build_result(
         method=method.name,
         seed=int(seed),
         history=tuple(task.history),
-        component_shares=_component_shares(estimate, task, names),
+        component_shares=component_shares(estimate, task, names),
         crashes=tuple(crashes),
         _problem=problem,
         _method=method,
@@ -74,6 +75,8 @@ def build_result(
         _on_error=task.on_error,
         _batch_size=task.batch_size,
         _component_names=names,
+        _places=places_of(estimate, task, names),
+        _entries=entries_of(estimate, task),
     )
 
 
@@ -99,21 +102,3 @@ def _low_end_if_safe(probability: float, low: float, share: float, failures: Fai
     intact = probability * (1 - share)
     of_share = (intact * math.exp(-share_error), intact)
     return combine(intact, scaled((low, probability), 1 - share), of_share)[0]
-
-
-def _component_shares(
-    estimate: Estimate, task: Task, names: tuple[str, ...] | None
-) -> dict[str, float]:
-    failures, shares = estimate.failures, estimate.component_shares
-    if names is None or not estimate.probability > 0:
-        return {}
-    if len(names) == 1:
-        return {names[0]: 1.0}
-    if shares is None and failures is not None:
-        total, shares = failures.weights.sum(), np.zeros(len(names))
-        for point, weight in zip(failures.points, failures.weights, strict=True):
-            if (margins := task.failed_components.get(point.tobytes())) is not None and weight > 0:
-                shares += weight / total * (margins <= 0)
-    if shares is None or not shares.any():
-        return {}
-    return dict(zip(names, np.minimum(shares, 1.0).tolist(), strict=True))

@@ -24,6 +24,24 @@ class ByName(dict[str, float]):
 
 
 @dataclass(frozen=True)
+class Location:
+    """A place that governs failure: where the margin is least."""
+
+    margin: str  # its name in the dict that g returns; "g" if there is only one
+    label: str | None  # the element, member or time in its field; None if it is one number
+    share: float  # of the whole probability
+
+    def __str__(self) -> str:
+        return " at ".join(filter(None, (self.margin, self.label))).removeprefix("g at ")
+
+
+@dataclass(frozen=True, eq=False)
+class Places:
+    names: tuple[tuple[str, str | None], ...]  # margin and label
+    governing: Ints  # (n,), which of them governs each sampled failure; -1 for a crash
+
+
+@dataclass(frozen=True)
 class Mode:
     """One way of failing."""
 
@@ -31,6 +49,7 @@ class Mode:
     share: float  # of the whole probability
     design_point: ByName  # the most likely inputs that fail in this way
     importance: ByName  # each input's part in getting there; they sum to 1
+    location: Location | None = None  # the place that governs most of it
 
 
 @dataclass(frozen=True)

@@ -17,7 +17,17 @@ from bayesrel.core.arrays import Floats
 from bayesrel.core.estimate import Estimate, Step
 from bayesrel.core.protocol import Method
 from bayesrel.problem.problem import Problem
-from bayesrel.results.records import ByName, Crash, ExceedanceCurve, Mode, Runs, plain
+from bayesrel.results.locations import locations, mode_locations
+from bayesrel.results.records import (
+    ByName,
+    Crash,
+    ExceedanceCurve,
+    Location,
+    Mode,
+    Places,
+    Runs,
+    plain,
+)
 from bayesrel.results.summary import summary
 from bayesrel.results.view import SurrogateView, outputs_of
 from bayesrel.sampling.weights import systematic_resample
@@ -69,6 +79,8 @@ class Result:
     reused: int = 0
     _runs: Runs | None = None
     _reproducible: bool = True  # by its seed and options alone, with no store
+    _places: Places | None = None
+    _entries: Floats | None = None  # (n, k), of a plain array, at the surrogate's runs
 
     @property
     def beta(self) -> float:
@@ -83,15 +95,21 @@ class Result:
 
     @property
     def surrogate_interval(self) -> tuple[float, float] | None:
-        """The 95% interval from the surrogate's error alone, which more runs of g would narrow."""
+        """The 95% interval of the surrogate's posterior alone, which more runs would narrow."""
         ends = self._estimate.surrogate_interval
+        return None if ends is None else (float(ends[0]), float(ends[1]))
+
+    @property
+    def model_allowance(self) -> tuple[float, float] | None:
+        """The 95% interval that is allowed for the surrogate's form being wrong, by itself."""
+        ends = self._estimate.allowance
         return None if ends is None else (float(ends[0]), float(ends[1]))
 
     @property
     def surrogate(self) -> SurrogateView | None:
         """What was learned of g, if the method learns."""
         learned = self._estimate.surrogate
-        return None if learned is None else SurrogateView(self._problem, learned)
+        return None if learned is None else SurrogateView(self._problem, learned, self._entries)
 
     @cached_property
     def modes(self) -> tuple[Mode, ...]:
@@ -103,10 +121,18 @@ class Result:
             return ()
         found = find_modes(failures, self._estimate.surrogate, self.probability)
         inputs, failing = self._problem._inputs, failures.points[failures.weights > 0]
+        points = np.array([inputs.in_failing_states(m.design_point, failing) for m in found])
+        places = mode_locations(self._places, failures, points)
         return tuple(
-            self._mode(m.share, inputs.in_failing_states(m.design_point, failing), m.importance)
-            for m in found
+            self._mode(mode.share, point, mode.importance, place)
+            for mode, point, place in zip(found, points, places, strict=True)
         )
+
+    @cached_property
+    def locations(self) -> tuple[Location, ...]:
+        """For a system or a field, the margin, label and share of each place that governs."""
+        failures = self._estimate.failures
+        return () if failures is None else locations(self._places, failures.weights)
 
     @cached_property
     def failure_samples(self) -> Floats:
@@ -156,7 +182,8 @@ class Result:
         """The result as plain data that is strict JSON: an infinite value is None."""
         names = (
             "probability interval cov beta evaluations converged stop_reason warnings method seed "
-            "sampling_cov surrogate_interval modes component_shares crashes history curve reused"
+            "sampling_cov surrogate_interval modes component_shares crashes history curve reused "
+            "model_allowance locations"
         )
         data = {name: getattr(self, name) for name in names.split()}
         data |= {"budget": self._budget, "details": self._estimate.details}
@@ -186,7 +213,9 @@ class Result:
         vars(other)["warnings"] = tuple(dict.fromkeys((*self.warnings, warning)))
         return other
 
-    def _mode(self, share: float, design_point: Floats, importance: Floats) -> Mode:
+    def _mode(
+        self, share: float, design_point: Floats, importance: Floats, location: Location | None
+    ) -> Mode:
         problem = self._problem
         importance = problem._inputs.importance(design_point, importance)
         return Mode(
@@ -196,4 +225,5 @@ class Result:
                 zip(problem.names, problem.to_physical(design_point).tolist(), strict=True)
             ),
             importance=ByName(zip(problem.names, importance.tolist(), strict=True)),
+            location=location,
         )

@@ -20,7 +20,9 @@ def summary(result: "Result") -> str:
     blocks = [_labelled(_headline(result))]
     if result.warnings:
         blocks.append("\n".join(wrapped(warning, "Warning: ") for warning in result.warnings))
-    if result.component_shares:
+    if any(place.label for place in result.locations):
+        blocks.append(_locations(result))
+    elif result.component_shares:
         blocks.append(_components(result))
     if result.modes:
         blocks.append(_modes(result.modes, result._problem._labelled))
@@ -45,8 +47,12 @@ def _headline(result: "Result") -> list[tuple[str, str]]:
             ends = " to ".join(map(probability, result.surrogate_interval))
             rows.append(("  sampling alone", percent(result.sampling_cov)))
             rows.append(("  surrogate alone", f"{ends} (95% interval)"))
+        if result.model_allowance:
+            ends = " to ".join(map(probability, result.model_allowance))
+            rows.append(("  its form alone", f"{ends} (an allowance)"))
     crashed = f", of which {len(result.crashes):,} gave no value" if result.crashes else ""
-    rows.append(("Model runs", f"{result.evaluations:,}{crashed}"))
+    reused = f"; {result.reused:,} reused from the store" if result.reused else ""
+    rows.append(("Model runs", f"{result.evaluations:,}{crashed}{reused}"))
     rows.append(("Method", f"{result.method}, seed {result.seed}"))
     rows.append(("Converged" if result.converged else "NOT CONVERGED", result.stop_reason))
     return rows
@@ -59,6 +65,13 @@ def _components(result: "Result") -> str:
     return table(rows) + _rest(len(shares) - _MOST_COMPONENTS, "component")
 
 
+def _locations(result: "Result") -> str:
+    rows = [("Location", "governs")]
+    places = result.locations
+    rows += [(str(at), f"{percent(at.share)} of failures") for at in places[:_MOST_COMPONENTS]]
+    return table(rows) + _rest(len(places) - _MOST_COMPONENTS, "location")
+
+
 def _modes(modes: Sequence["Mode"], with_units: Callable[[str], str]) -> str:
     shown, names = modes[:_MOST_MODES], list(modes[0].design_point)
     weight = {name: sum(mode.share * mode.importance[name] for mode in shown) for name in names}
@@ -67,6 +80,8 @@ def _modes(modes: Sequence["Mode"], with_units: Callable[[str], str]) -> str:
         ["", *(f"mode {number}" for number in range(1, len(shown) + 1))],
         ["share", *(percent(mode.share) for mode in shown)],
     ]
+    if any(mode.location for mode in shown):
+        rows.append(["location", *(str(mode.location or "") for mode in shown)])
     for name in sorted(chosen, key=names.index):
         cells = [
             f"{quantity(mode.design_point[name])} {f'({mode.importance[name]:.0%})':>6}"

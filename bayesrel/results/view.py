@@ -11,8 +11,10 @@ from bayesrel.problem.problem import Problem
 class SurrogateView:
     """What a method learned of g. Points are (n, d), with columns as in `Problem.names`."""
 
-    def __init__(self, problem: Problem, surrogate: Surrogate) -> None:
-        self._problem, self._surrogate = problem, surrogate
+    def __init__(
+        self, problem: Problem, surrogate: Surrogate, entries: Floats | None = None
+    ) -> None:
+        self._problem, self._surrogate, self._entries = problem, surrogate, entries
 
     @property
     def points(self) -> Floats:
@@ -22,7 +24,8 @@ class SurrogateView:
     @property
     def values(self) -> Floats:
         """What g gave there: (n,), or (n, k) for a system. NaN marks a crash."""
-        values = outputs_of(self._problem, self._surrogate.margins)
+        margins = self._surrogate.margins if self._entries is None else self._entries
+        values = outputs_of(self._problem, margins)
         return values[:, 0] if self._problem.system is None else values
 
     def predict(self, points: ArrayLike) -> Floats:
@@ -37,7 +40,7 @@ class SurrogateView:
         return np.atleast_2d(self._problem.to_standard(points))
 
     def __repr__(self) -> str:
-        return f"<surrogate of g from {len(self._surrogate.points)} evaluations>"
+        return f"<surrogate of g from {len(self._surrogate.points)} runs>"
 
 
 def outputs_of(problem: Problem, margins: Floats) -> Floats:

@@ -68,7 +68,7 @@ def test_a_real_structure_takes_a_few_dozen_runs(name):
 
 def test_the_surrogates_interval_is_the_posteriors_alone():
     result = br.estimate(br.Problem(lambda u: 3 - u[0], 2), seed=1)
-    (low, high), allowed = result.surrogate_interval, result._estimate.allowance
+    (low, high), allowed = result.surrogate_interval, result.model_allowance
     assert high / low < 1.002 < allowed[1] / allowed[0] < result.interval[1] / result.interval[0]
 
 
