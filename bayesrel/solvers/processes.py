@@ -93,14 +93,16 @@ def _pauses(deadline: float) -> Iterator[float]:
 def _outwait(pid: int, mark: str, older: Collection[int], folder: Path, deadline: float) -> bool:
     """Whether all that a launcher left at work has ended before the deadline."""
 
-    def at_work() -> list[psutil.Process]:
-        return [p for p in family.members(pid, mark, older) if _works_in(p, pid, folder.resolve())]
+    def at_work(among: list[psutil.Process] | None = None) -> list[psutil.Process]:
+        among = family.members(pid, mark, older) if among is None else among
+        return [p for p in among if family.is_alive(p) and _works_in(p, pid, folder.resolve())]
 
     left: list[psutil.Process] = []
     signs, since = None, time.monotonic()
     for pause in _pauses(max(deadline, time.monotonic() + _POLL_SECONDS)):
-        # Twice, since a process may hand over to its child while the list is being read.
-        if not (left := list(filter(family.is_alive, left)) or at_work() or at_work()):
+        # A daemon lets go only a moment after it starts, so those that we know are asked again.
+        # All are listed twice, since one may hand over to its child while the list is being read.
+        if not (left := at_work(left) or at_work() or at_work()):
             return True
         if time.monotonic() - since > IDLE_SECONDS / 2:
             if signs == (signs := _signs_of_life(at_work(), folder)):

@@ -67,11 +67,13 @@ def test_what_a_launcher_leaves_ends_at_the_timeout_or_once_it_is_idle(
 
 
 @pytest.mark.parametrize(
-    ("helper", "wait"), [("cd /; setsid sleep 600 > /dev/null 2>&1", True), ("sleep 600", False)]
+    ("helper", "wait"),
+    [("cd /; (sleep 0.2; exec setsid sleep 600) > /dev/null 2>&1", True), ("sleep 600", False)],
 )
 def test_a_helper_that_stays_is_left_alone(solver, tmp_path, helper, wait):
     try:
-        assert solver(f'echo stress 10 > out; {helper} & echo $! > "$HERE/pid"', wait=wait)() == 10
+        script = f'echo stress 10 > out; {helper} & echo $! > "$HERE/pid"'
+        assert solver(script, wait=wait, timeout=20)() == 10
         assert living(tmp_path / "pid")
     finally:
         for process in living(tmp_path / "pid"):
