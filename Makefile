@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 READY := .venv/.ready
 
-.PHONY: demo test test-slurm lint install
+.PHONY: demo test test-slurm oldest lint install
 
 demo: $(READY)
 	$(BIN)/python examples/plate_with_hole.py
@@ -13,6 +13,10 @@ test: $(READY)
 # Starts a Slurm of its own on this machine, and waits for real walltimes to pass.
 test-slurm: $(READY)
 	tests/cluster/with-slurm $(BIN)/python -m pytest -q tests/cluster/test_slurm.py
+
+# The tests on the lower bounds of pyproject.toml, in an environment that is then thrown away.
+oldest: $(READY)
+	$(BIN)/python .ci/check_oldest.py
 
 lint: $(READY)
 	$(BIN)/ruff check .
