@@ -45,12 +45,18 @@ class Landscape:
 
 
 class Explorer:
-    """Chooses the runs that look for failure modes. `effort` multiplies their number."""
+    """Chooses the runs that look for failure modes. `effort` multiplies their number.
 
-    def __init__(self, same_niche: SameNiche, effort: float, rng: np.random.Generator) -> None:
+    Of the first `inherited` runs, those that lie far out and away from the modes count as its own.
+    """
+
+    def __init__(
+        self, same_niche: SameNiche, effort: float, inherited: int, rng: np.random.Generator
+    ) -> None:
         self._same_niche, self._effort, self._rng = same_niche, effort, rng
         self._per_direction = tuning.SMOOTH
         self._gaps = self._far = 0
+        self._inherited = inherited
         # g hints at more modes than are modelled, and not every direction could be visited.
         self.incomplete = False
 
@@ -59,6 +65,10 @@ class Explorer:
         sphere = Sphere(radius, landscape, self._rng)
         points, modes = sphere.valleys(self._same_niche)
         points, rank = points[:count], landscape.basis.shape[1]
+        if self._inherited:
+            far = landscape.witnesses(radius)[: self._inherited]
+            away = sphere.gaps(landscape.points[: self._inherited][far], modes)
+            self._gaps, self._inherited = int(np.sum(away > 2 * tuning.REACH * radius)), 0
         hidden = len(modes) > landscape.margins
         self._per_direction = max(
             self._per_direction, tuning.KINKED * landscape.rough, tuning.MULTIMODAL * hidden
@@ -110,7 +120,7 @@ class Sphere:
         for _ in range(len(points)):
             bottoms = np.vstack([bottoms, points[:1]])
             apart = ~same_niche(points, heights, self._height)
-            apart &= self._gaps(points, points[:1]) > reach
+            apart &= self.gaps(points, points[:1]) > reach
             if not apart.any():
                 break
             points, heights = points[apart], heights[apart]
@@ -118,17 +128,17 @@ class Sphere:
         # Only a run with the predicted outcome nearby bears the surrogate out.
         gaps = np.where(
             failing,
-            self._gaps(bottoms, land.points[land.failed | land.settled]),
-            self._gaps(bottoms, land.points[far & ~land.failed]),
+            self.gaps(bottoms, land.points[land.failed | land.settled]),
+            self.gaps(bottoms, land.points[far & ~land.failed]),
         )
-        unvisited = (gaps > reach) & (self._gaps(bottoms, land.points[far]) > SPOT * self.radius)
+        unvisited = (gaps > reach) & (self.gaps(bottoms, land.points[far]) > SPOT * self.radius)
         return bottoms[unvisited & (land.returns(bottoms) > 0.5)], bottoms[failing]
 
     def widest_gap(self, visited: Floats) -> Floats:
         """The spot (1, d) farthest from all `visited` points; (0, d) if none is far."""
         draws = self.rng.standard_normal((500, len(self.basis)))
         spots = self._project(draws)
-        gaps = self._gaps(spots, visited) * self.landscape.returns(spots)
+        gaps = self.gaps(spots, visited) * self.landscape.returns(spots)
         # The other directions keep their usual scatter, which tests that they do not matter.
         spots += draws - draws @ self.basis @ self.basis.T
         best = [np.argmax(gaps)]
@@ -142,7 +152,8 @@ class Sphere:
         lengths = np.maximum(np.linalg.norm(inside, axis=1, keepdims=True), 1e-12)
         return np.asarray((self.radius * inside / lengths) @ self.basis.T)
 
-    def _gaps(self, spots: Floats, points: Floats) -> Floats:
+    def gaps(self, spots: Floats, points: Floats) -> Floats:
+        """The distance (m,) from each spot to the nearest of the points."""
         distances = cdist(spots @ self.basis, points @ self.basis)
         return np.asarray(distances.min(axis=1, initial=np.inf))
 

@@ -26,6 +26,7 @@ class Runs:
             rows = rows[np.isfinite(points[rows]).all(axis=1)]
             rows = rows[training_rows(np.nan_to_num(task.system.margin(margins[rows])), MOST_KNOWN)]
             self.points, self.margins = points[rows], margins[rows]
+        self.inherited = len(self.points)
 
     def __len__(self) -> int:
         return len(self.points)

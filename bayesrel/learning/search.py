@@ -33,6 +33,8 @@ USUAL_TOLERANCE = 0.05
 GROUP_SHARE = 1 / 40
 # Under on_error="bound" the interval spans both readings of a crash, so their edge counts little.
 CRASH_EDGE_WEIGHT = 0.1
+# A surrogate that has stalled also understates its errors, and so the width of a check.
+CHECK_HANDICAP = 1.3
 
 
 class Search:
@@ -45,7 +47,9 @@ class Search:
     def __init__(self, learner: Learner, tolerance: float) -> None:
         self.learner, self.runs, self.task = learner, learner.runs, learner.runs.task
         self.rule = StoppingRule(tolerance, self.task.dimension)
-        self.explorer = Explorer(_same_niche, max(1, USUAL_TOLERANCE / tolerance), self.task.rng)
+        self.explorer = Explorer(
+            _same_niche, max(1, USUAL_TOLERANCE / tolerance), self.runs.inherited, self.task.rng
+        )
         self.explored = False  # no valley, gap or state was left open
         self._crash_test = CrashTest(self.task.dimension, self.task.rng)
         self._crashes_fail = self.task.on_error == "failure"
@@ -137,9 +141,11 @@ class Search:
         return self.believed.whole(self.surrogate, least, converged=True)
 
     def _check_would_do_better(self) -> bool:
-        if not (self.rule.stalled and self.surrogate.failed.any()):
+        """Whether learning will miss the tolerance within the budget, and a check come nearer."""
+        learning = self.rule.outlook(self.runs.remaining)
+        if learning <= self.rule.tolerance or not self.surrogate.failed.any():
             return False
-        return expected_half_width(self.sample, self.runs.remaining) < self.rule.half_width
+        return CHECK_HANDICAP * expected_half_width(self.sample, self.runs.remaining) < learning
 
     def _landscape(self) -> Landscape:
         surrogate, pending = self.surrogate, self.runs.pending
@@ -150,7 +156,7 @@ class Search:
             surrogate.smooth,
             surrogate.returns,
             self.sample.density.basis,
-            any(part.rough for part in surrogate.components),
+            any(part.rough for part in surrogate.components) and not surrogate.states,
             sum(part.processes[0].posterior.values.shape[1] for part in surrogate.components),
         )
 

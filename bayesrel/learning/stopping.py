@@ -7,9 +7,9 @@ import numpy as np
 from bayesrel.core.intervals import Interval
 from bayesrel.learning import tuning
 
-# Learning has stalled if this last share of the runs has narrowed the interval by less than that.
-RECENT, PROGRESS = 0.35, 0.15
-FEWEST_TO_STALL = 60
+# Progress is measured over this last share of the runs, once there are so many and 3d more.
+RECENT = 0.4
+FEWEST_TO_STALL = 100
 
 
 class StoppingRule:
@@ -34,15 +34,17 @@ class StoppingRule:
     def borne_out(self) -> bool:
         return self.confirmed >= tuning.CONFIRMATIONS
 
-    @property
-    def half_width(self) -> float:
-        """Of the interval of late, on a log scale."""
-        return float(np.median([width for _, width in self._history[-7:]]))
+    def outlook(self, remaining: int) -> float:
+        """The log half-width to expect of so many more runs, at the recent rate of progress.
 
-    @property
-    def stalled(self) -> bool:
-        runs = self._history[-1][0]
-        before = [width for count, width in self._history if count <= (1 - RECENT) * runs][-7:]
-        if runs < self._fewest or not before:
-            return False
-        return bool(self.half_width >= (1 - PROGRESS) * np.median(before))
+        It is zero while that is too soon to tell. The widths jump whenever a run surprises the
+        model, so each period is judged by its better quarter.
+        """
+        runs, widths = np.array(self._history).T
+        recent = runs > (1 - RECENT) * runs[-1]
+        earlier = ~recent & (runs > (1 - RECENT) ** 2 * runs[-1])
+        if runs[-1] < self._fewest or min(recent.sum(), earlier.sum()) < 5:
+            return 0.0
+        now, before = (np.quantile(widths[p].clip(max=50), 0.25) for p in (recent, earlier))
+        periods = math.log1p(remaining / runs[-1]) / -math.log(1 - RECENT)
+        return float(now * min(now / before, 1.0) ** periods) if before > 0 else 0.0
