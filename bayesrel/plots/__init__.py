@@ -5,6 +5,7 @@ New axes belong to a figure of their own, `ax.figure`, of which pyplot knows not
 
 from bayesrel.plots.branches import tree
 from bayesrel.plots.estimates import comparison, exceedance, history
+from bayesrel.plots.places import locations
 from bayesrel.plots.shares import importance, modes
 from bayesrel.plots.slices import limit_state
 from bayesrel.plots.validation import leave_one_out
@@ -16,6 +17,7 @@ __all__ = [
     "importance",
     "leave_one_out",
     "limit_state",
+    "locations",
     "modes",
     "tree",
 ]

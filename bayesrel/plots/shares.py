@@ -1,5 +1,7 @@
 """Bars for the failure modes, and for the inputs that drive them."""
 
+from collections.abc import Sequence
+
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import PercentFormatter
@@ -17,15 +19,22 @@ MOST_MODES = 4
 
 def modes(result: Result, ax: Axes | None = None) -> Axes:
     """Each failure mode's share of the probability."""
-    found = found_modes(result)
-    bars = [(f"mode {i}", mode.share) for i, mode in enumerate(found[:MOST_BARS], 1)]
-    if rest := found[MOST_BARS:]:
-        bars.append((f"{len(rest)} more", sum(mode.share for mode in rest)))
+    shares = [(f"mode {i}", mode.share) for i, mode in enumerate(found_modes(result), 1)]
+    return share_bars(ax, shares, result.probability, SERIES[:MOST_MODES])
+
+
+def share_bars(
+    ax: Axes | None, parts: Sequence[tuple[str, float]], probability: float, colours: Sequence[str]
+) -> Axes:
+    """A bar for each of the leading parts of a probability, and one for the rest."""
+    bars = list(parts[:MOST_BARS])
+    if rest := parts[MOST_BARS:]:
+        bars.append((f"{len(rest):,} more", sum(share for _, share in rest)))
     names, shares = zip(*bars, strict=True)
     ax = style.axes(ax, 0.9 + 0.36 * len(bars))
-    colours = [SERIES[i] if i < MOST_MODES else GREY for i in range(len(bars))]
-    drawn = ax.barh(names, shares, 0.65, color=colours)
-    texts = [f"{percent(share)}  ({short(share * result.probability)})" for share in shares]
+    colours = [*colours, *[GREY] * len(bars)][: len(bars)]
+    drawn = ax.barh(range(len(bars)), shares, 0.65, color=colours, tick_label=names)
+    texts = [f"{percent(share)}  ({short(share * probability)})" for share in shares]
     ax.bar_label(drawn, texts, padding=4, fontsize="small")
     _share_axis(ax, "share of the probability of failure", max(shares), 1.35)
     return ax

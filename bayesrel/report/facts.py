@@ -1,111 +1,44 @@
-"""The report's tables: modes, crashes, and how to reproduce the result."""
+"""How a result was made, and how to make it again."""
 
 import platform
-import re
-from collections import Counter
 from dataclasses import fields, is_dataclass
-from datetime import datetime
 from importlib import metadata
 from typing import Any
 
-import numpy as np
-
-from bayesrel.inputs.description import copula_text
 from bayesrel.methods.registry import METHODS
-from bayesrel.results.inputs import grouped, ranked_inputs
+from bayesrel.problem.problem import Problem
 from bayesrel.results.records import plain
 from bayesrel.results.result import Result
-from bayesrel.text.formats import percent, typeset_probability
-
-MOST_MODES, MOST_INPUTS, MOST_CRASHES = 4, 10, 50
-MOST_LISTED = 1000
-_STATUS = {"crash": "crashed", "timeout": "timed out", "nan": "gave NaN"}
 
 
-def modes(result: Result) -> dict[str, Any]:
-    """The largest modes, and the medians of the inputs that matter in them."""
-    shown, problem = result.modes[:MOST_MODES], result._problem
-    medians = {
-        name: m.to_physical(np.zeros(1))[0]
-        for name, m in zip(problem.names, problem._inputs.marginals, strict=True)
-    }
-    ranked = [(name, problem._labelled(name), medians[name]) for name in ranked_inputs(result)]
-    return {
-        "shown": shown,
-        "medians": ranked[:MOST_INPUTS],
-        "lesser": ranked[MOST_INPUTS:MOST_LISTED],
-        "more_inputs": len(ranked[MOST_INPUTS:]),
-        "more_modes": result.modes[MOST_MODES:],
-        "components": sorted(result.component_shares.items(), key=lambda item: -item[1]),
-    }
-
-
-def inputs(result: Result) -> dict[str, Any]:
-    problem = result._problem
-    described = problem.describe()
-    rows = [row | {"units": problem.units.get(row["name"], "")} for row in described["inputs"]]
-    return described | {
-        "rows": grouped(rows),
-        "units": problem.units,
-        "copulas": [(c["inputs"], copula_text(c)) for c in described.get("dependence", ())],
-        "conditional": any("given" in row for row in rows),
-    }
-
-
-def crashes(result: Result) -> dict[str, Any]:
-    """The first of them, grouped by message so that one cause is told once."""
-    counts = Counter(_STATUS.get(crash.status, crash.status) for crash in result.crashes)
-    groups: dict[str, list[Any]] = {}
-    for crash in result.crashes:
-        groups.setdefault(crash.status + re.sub(r"[\d.]+", "#", crash.message), []).append(crash)
-    largest = sorted(groups.values(), key=len, reverse=True)[:10]
-    each = max(MOST_CRASHES // max(len(largest), 1), 1)
-    return {
-        "counts": ", ".join(f"{count:,} {status}" for status, count in counts.items()),
-        "groups": [(len(group), group[0].message, group[:each]) for group in largest],
-        "others": len(result.crashes) - sum(map(len, largest)),
-        "names": ranked_inputs(result)[:6],
-    }
+def model(problem: Problem) -> str:
+    return getattr(problem, "name", None) or _described(problem.g)
 
 
 def settings(result: Result) -> list[tuple[str, str]]:
-    problem, details = result._problem, result._estimate.details
-    sign = "≤" if problem.fails == "below" else "≥"
-    failure = f"{'g' if problem.system is None else 'a margin'} {sign} {problem.threshold:g}"
-    failure += f" {problem.units['g']}" if "g" in problem.units else ""
-    if isinstance(problem.system, str):
-        failure += f", in a {problem.system} system"
-    elif problem.system:
-        cuts = (" and ".join(map(str, cut)) for cut in problem.system)
-        failure += f", for all of one cut set: {'; '.join(cuts)}"
     rows = [
-        ("Model", getattr(problem, "name", None) or _described(problem.g)),
-        ("Failure", failure),
         ("Method", _method(result)),
         ("Seed", str(result.seed)),
         ("Budget", f"{result._budget:,} runs, of which {result.evaluations:,} were used"),
     ]
-    if isinstance(details.get("model"), str):
-        rows.append(("Surrogate", details["model"]))
-    if result.surrogate_interval and result.probability > 0:
-        ends = " to ".join(map(typeset_probability, result.surrogate_interval))
-        parts = f"surrogate alone, {ends}; sampling alone, CoV {percent(result.sampling_cov)}"
-        rows.append(("Sources of error", parts))
-    packages = ["bayesrel", "numpy", "scipy", *["torch", "gpytorch"] * bool(result.surrogate)]
-    versions = [f"Python {platform.python_version()}", *map(_version, packages)]
+    if isinstance(learned := result._estimate.details.get("model"), str):
+        rows.append(("Surrogate", learned))
+    learns = result._estimate.surrogate is not None
+    packages = ["bayesrel", "numpy", "scipy", *["torch", "gpytorch"] * learns]
+    versions = [f"Python {platform.python_version()}", *map(version, packages)]
     rows.append(("Software", f"{', '.join(versions)}; {platform.system()} {platform.machine()}"))
-    rows.append(("Written", datetime.now().astimezone().strftime("%Y-%m-%d %H:%M %z")))
     return rows
 
 
 def call(result: Result) -> str:
-    """The line of Python that gives this result again."""
+    """The line of Python that gives this result again, with its store if it needs one."""
     arguments = ["problem", f"br.{_options(result)}", f"budget={result._budget}"]
     arguments.append(f"seed={result.seed}")
     if hasattr(result._method, "sampler"):
         arguments.append(f"surrogate={'True' if result._method.learns else 'earlier_result'}")
     arguments += [f"on_error={result._on_error!r}"] * (result._on_error != "bound")
     arguments += [f"batch_size={result._batch_size}"] * (result._batch_size != 1)
+    arguments += ["store=the_same_store"] * (not result._reproducible)
     return f"br.estimate({', '.join(arguments)})"
 
 
@@ -133,7 +66,7 @@ def _described(g: Any) -> str:
     return type(g).__name__ if " at 0x" in text else text.removeprefix("<").removesuffix(">")[:500]
 
 
-def _version(package: str) -> str:
+def version(package: str) -> str:
     try:
         return f"{package} {metadata.version(package)}"
     except metadata.PackageNotFoundError:

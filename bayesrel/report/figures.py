@@ -3,18 +3,23 @@
 import base64
 import io
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
+from typing import Any
 
-import matplotlib
+import matplotlib.figure
 import matplotlib.style
 from matplotlib.axes import Axes
 
 from bayesrel import plots
+from bayesrel.core.checks import shown
 from bayesrel.plots.fits import probability_plot
 from bayesrel.plots.style import NothingToPlotError
 from bayesrel.plots.views import TowardsFailure, view_of
+from bayesrel.problem.problem import Problem
+from bayesrel.report.tables import MOST_MODES, Table
+from bayesrel.report.words import is_approximate, is_bound
 from bayesrel.results.fits import fits_of
 from bayesrel.results.result import Result
 
@@ -29,35 +34,53 @@ class Figure:
     source: str  # a data URL
 
 
-def figures(result: Result) -> list[Figure]:
-    made = []
-    with _styled(result):
-        for plot, title, caption in _wanted(result):
-            with suppress(NothingToPlotError):
-                made.append(Figure(title, caption, _source(plot(result))))
-    return made
+Wanted = Iterator[tuple[Callable[[Result], Axes], str, str]]  # a plot, its title and caption
 
 
-def fit_figures(result: Result) -> list[tuple[Figure, list[list[str]]]]:
+def own_figures(figures: Mapping[str, Any] | None) -> list[Figure]:
+    """The user's, as they were drawn."""
+    if not isinstance(figures, Mapping | None):
+        raise TypeError(f"figures must be a dict of title to figure, not {shown(figures)}")
+    for title, figure in (figures or {}).items():
+        if not isinstance(figure, Axes | matplotlib.figure.Figure):
+            raise TypeError(
+                f"the figure {title!r} must be a matplotlib figure or axes, not {shown(figure)}"
+            )
+    return [Figure(str(title), "", source(figure)) for title, figure in (figures or {}).items()]
+
+
+def place_figures(result: Result) -> list[Figure]:
+    wanted = [(plots.locations, "Where it fails first", "")] * (len(result.locations) > 1)
+    return [] if is_bound(result) else _drawn(result, iter(wanted))
+
+
+def failure_figures(result: Result) -> list[Figure]:
+    return [] if is_bound(result) else _drawn(result, _of_failure(result))
+
+
+def basis_figures(result: Result) -> list[Figure]:
+    return _drawn(result, _of_basis(result))
+
+
+def fit_figures(problem: Problem) -> list[tuple[Figure, Table]]:
     """For each fitted input, its probability plot and its table of families."""
     caption = (
         "The data should follow the solid curve. Where the curves part, beyond the data, the "
         "choice of family decides the answer."
     )
-    with _styled(result):
-        return [
-            (
-                Figure(f"The fit of {name}", caption, _source(probability_plot(name, fit))),
-                fit._comparison(),
-            )
-            for name, fit in fits_of(result._problem).items()
-        ]
+    note = "Each family's share of the likelihood, and its fractiles of the next value."
+    made = []
+    with styled(problem):
+        for name, fit in fits_of(problem).items():
+            heads, *rows = fit._comparison()
+            figure = Figure(f"The fit of {name}", caption, source(probability_plot(name, fit)))
+            made.append((figure, Table([head.capitalize() for head in heads], rows, note=note)))
+    return made
 
 
 @contextmanager
-def _styled(result: Result) -> Iterator[None]:
-    problem = result._problem
-    words = "".join([*problem.names, *problem.units.values(), *(result._component_names or ())])
+def styled(problem: Problem, names: Iterable[str] = ()) -> Iterator[None]:
+    words = "".join([*problem.names, *problem._inputs.constants, *problem.units.values(), *names])
     settings = {
         "svg.fonttype": "path" if max(words) <= _LAST_LETTER else "none",
         "svg.hashsalt": "bayesrel",
@@ -67,24 +90,45 @@ def _styled(result: Result) -> Iterator[None]:
         yield
 
 
-def _source(ax: Axes) -> str:
-    figure = ax.get_figure(root=True)
+def source(drawn: Axes | matplotlib.figure.Figure) -> str:
+    figure = drawn.get_figure(root=True)
     assert figure is not None
     figure.savefig(image := io.BytesIO(), format="svg", dpi=150, metadata={"Date": None})
     return f"data:image/svg+xml;base64,{base64.b64encode(image.getvalue()).decode()}"
 
 
-def _wanted(result: Result) -> Iterator[tuple[Callable[[Result], Axes], str, str]]:
-    yield plots.history, "The estimate along the way", _history_caption(result)
-    yield (
-        plots.limit_state,
-        "Where it fails" if result.modes else "Where it was sought",
-        _slice_caption(result),
-    )
+def _drawn(result: Result, wanted: Wanted) -> list[Figure]:
+    made = []
+    with styled(result._problem, [*(result._component_names or ()), *map(str, result.locations)]):
+        for plot, title, caption in wanted:
+            with suppress(NothingToPlotError):
+                made.append(Figure(title, caption, source(plot(result))))
+    return made
+
+
+def _of_failure(result: Result) -> Wanted:
+    if len(result.modes) > MOST_MODES:
+        yield plots.modes, "Failure modes", "The share and the probability of each way of failing."
+    if result._problem.dimension > 1:
+        yield (
+            plots.importance,
+            "Which inputs matter",
+            "Each input's part in reaching failure. It pays most to know the top ones better.",
+        )
     yield (
         plots.exceedance,
         "At other thresholds",
         "The probability, had failure begun at another value of g.",
+    )
+
+
+def _of_basis(result: Result) -> Wanted:
+    if not is_approximate(result):
+        yield plots.history, "The estimate along the way", _history_caption(result)
+    yield (
+        plots.limit_state,
+        "The limit state" if result.modes else "Where failure was sought",
+        _slice_caption(result),
     )
     yield (
         plots.leave_one_out,
@@ -92,14 +136,6 @@ def _wanted(result: Result) -> Iterator[tuple[Callable[[Result], Axes], str, str
         "Each run is predicted from all the others. The points should lie on the diagonal, "
         "above all near 0, and about 1 in 20 may fall outside its range.",
     )
-    if result._problem.dimension > 1:
-        yield (
-            plots.importance,
-            "Which inputs matter",
-            "Each input's part in reaching failure. It pays most to know the top ones better.",
-        )
-    if len(result.modes) > 1:
-        yield plots.modes, "Failure modes", "The share and the probability of each way of failing."
     parents = [node["parent"] for node in result._estimate.details.get("tree", ())]
     if len(set(parents)) < len(parents):
         yield (

@@ -3,14 +3,19 @@
 import errno
 import os
 from collections.abc import Mapping
+from datetime import datetime
 from functools import cache
 from pathlib import Path
+from typing import Any
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
-from bayesrel.report import facts, words
+from bayesrel.report import facts, tables, target, words
+from bayesrel.report.basis import basis
+from bayesrel.report.brief import Brief
+from bayesrel.report.criterion import criterion_of, source_of
 from bayesrel.results.result import Result
-from bayesrel.text.formats import percent, quantity, typeset_probability
+from bayesrel.text.formats import counted, percent, signed, typeset_probability
 
 
 def write(
@@ -18,37 +23,78 @@ def write(
     path: str | os.PathLike[str],
     *,
     title: str | None = None,
+    criterion: str | None = None,
+    period: str | None = None,
+    target_beta: float | None = None,
+    figures: Mapping[str, Any] | None = None,
+    fractiles: Mapping[str, float] | None = None,
+    sweep: Any = None,
+    optimum: Any = None,
     command: str | None = None,
     sources: Mapping[str, str] | None = None,
 ) -> Path:
     """Write the report. A study file adds its `command` and the text of its `sources`."""
-    from bayesrel.report.figures import figures, fit_figures
+    from bayesrel.report import figures as drawn
 
-    path = Path(path)
+    path, brief = Path(path), Brief(title, criterion, period, target_beta)
     if not path.absolute().parent.is_dir():
         raise FileNotFoundError(errno.ENOENT, "there is no folder for the report", str(path.parent))
+    problem = result._problem
     page = _templates().get_template("report.html")
     html = page.render(
-        result=result,
-        title=title,
-        verdict=words.verdict(result),
-        modes=facts.modes(result),
-        figures=figures(result),
-        inputs=facts.inputs(result),
-        fits=fit_figures(result),
-        crashes=facts.crashes(result),
+        _summary(result),
+        brief=brief,
+        written=datetime.now().astimezone().strftime("%Y-%m-%d %H:%M %z"),
+        software=facts.version("bayesrel"),
+        criterion=criterion_of(problem, criterion),
+        model=facts.model(problem),
+        units=_units(problem.units),
+        required=None if target_beta is None else target.required(target_beta),
+        verdict=None if target_beta is None else target.verdict(result, target_beta),
+        scale=None if target_beta is None else target.scale(result, target_beta),
+        own_figures=drawn.own_figures(figures),
+        place_figures=drawn.place_figures(result),
+        outputs=tables.outputs(result),
+        failure_figures=drawn.failure_figures(result),
+        basis=list(basis(result)),
+        basis_figures=drawn.basis_figures(result),
+        inputs=tables.inputs(problem),
+        fits=drawn.fit_figures(problem),
+        runs=tables.runs(result),
+        crashes=tables.crashes(result),
         settings=facts.settings(result),
         command=command or facts.call(result),
-        sources=sources or {},
+        reproducible=result._reproducible,
+        sources=sources or source_of(problem),
     )
     path.write_text(html, encoding="utf-8", errors="replace")
     return path
 
 
 def notebook_html(result: Result) -> str:
-    """The verdict and the modes, with no plots: it is made whenever a cell ends in a result."""
-    page = _templates().get_template("notebook.html")
-    return page.render(result=result, verdict=words.verdict(result), modes=facts.modes(result))
+    """The answer and the modes, with no plots: it is made whenever a cell ends in a result."""
+    return _templates().get_template("notebook.html").render(_summary(result))
+
+
+def _summary(result: Result) -> dict[str, Any]:
+    failed = not words.is_bound(result)
+    return {
+        "result": result,
+        "answer": words.answer(result),
+        "places": tables.places(result) if failed else None,
+        "modes": tables.modes(result) if failed else [],
+    }
+
+
+def _units(units: Mapping[str, str]) -> str:
+    """Each unit, with the names that are in it."""
+    names: dict[str, list[str]] = {}
+    for name, unit in units.items():
+        names.setdefault(unit, []).append(name)
+    return "; ".join(
+        f"{unit} for {', '.join(own[:8])}" + f" and {len(own) - 8} more" * (len(own) > 8)
+        for unit, own in names.items()
+    )
 
 
 @cache
@@ -60,5 +106,7 @@ def _templates() -> Environment:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    environment.filters.update(percent=percent, probability=typeset_probability, quantity=quantity)
+    environment.filters.update(
+        counted=counted, percent=percent, probability=typeset_probability, signed=signed
+    )
     return environment

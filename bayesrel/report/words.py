@@ -5,59 +5,128 @@ from dataclasses import dataclass
 
 from scipy.special import ndtri
 
+from bayesrel.core.codes import code_of
 from bayesrel.results.result import Result
-from bayesrel.text.formats import spoken
+from bayesrel.text.formats import counted, percent, signed, spoken
 from bayesrel.text.formats import typeset_probability as probability
 
 
 @dataclass(frozen=True)
-class Verdict:
-    tiles: list[tuple[str, str, str]]  # a label, a value and a note
-    sentence: str
+class Banner:
     state: str  # "good", "doubt" or "bad"
     heading: str
-    reason: str
+    text: str
 
 
-def verdict(result: Result) -> Verdict:
-    p, (low, high) = result.probability, result.interval
-    runs = f"{result.evaluations:,} run{'s' * (result.evaluations != 1)} of the model"
-    if p > 0:
-        chance = f"about 1 in {spoken(1 / p)}" if p < 0.1 else f"{p:.0%}"
-        span = f"{probability(low)} to {probability(high)}"
-        error = f"CoV {result.cov:.1%}" if math.isfinite(result.cov) else ""
-        tiles = [
-            ("Probability of failure", probability(p), chance),
-            ("95% interval", span, error),
-            ("Reliability index β", _index(p), f"{_index(high)} to {_index(low)}"),
-        ]
-        sentence = (
-            f"From {runs}, the probability of failure is {chance}. With 95% confidence it lies "
-            f"between {probability(low)} and {probability(high)}, if the model and its inputs "
-            "are right."
-        )
-    else:
-        bounded = 0 < high < 0.5
-        tiles = [
-            ("Probability of failure", "none found", "which does not make it zero"),
-            ("95% interval", f"0 to {probability(high)}", "an upper bound only"),
-            ("Reliability index β", f"above {_index(high)}" if bounded else "unknown", ""),
-        ]
-        sentence = f"No failure was found in {runs}. " + (
-            f"With 95% confidence the probability of failure is below {probability(high)}."
-            if high < 1
-            else "They set no bound on the probability of failure."
-        )
-    crashed = f"{len(result.crashes):,} gave no value" if result.crashes else ""
-    tiles.append(("Model runs", f"{result.evaluations:,}", crashed or f"method {result.method}"))
+@dataclass(frozen=True)
+class Answer:
+    tiles: list[tuple[str, str, str]]  # a label, a value and a note
+    sentence: str
+    convergence: Banner
+
+
+def answer(result: Result) -> Answer:
+    told = _bound if is_bound(result) else _approximation if is_approximate(result) else _estimate
+    tiles, sentence = told(result)
+    return Answer([*tiles, _runs_tile(result)], sentence, convergence(result))
+
+
+def is_bound(result: Result) -> bool:
+    """Whether no failure was seen, so that only the upper end of the interval may be quoted."""
+    guessed = any(code_of(warning) == "budget_extrapolated" for warning in result.warnings)
+    return (guessed or result.probability == 0) and not is_approximate(result)
+
+
+def is_approximate(result: Result) -> bool:
+    """FORM and SORM have no interval."""
+    return result.method in ("form", "sorm")
+
+
+def convergence(result: Result) -> Banner:
+    reason = f"{result.stop_reason.rstrip('.')}."
     if not result.converged:
-        state, heading = "bad", "Not converged"
-    elif result.warnings:
-        state, heading = "doubt", "Converged, with warnings"
+        trust = "" if is_approximate(result) else "the interval and "
+        advice = f"Rely on {trust}the warnings, not on the estimate alone."
+        return Banner("bad", "Not converged", reason if is_bound(result) else f"{reason} {advice}")
+    if result.warnings:
+        return Banner("doubt", "Converged, with warnings", reason)
+    return Banner("good", "Converged", reason)
+
+
+def index(p: float, digits: int = 2) -> str:
+    """The reliability index of a probability."""
+    return signed(-float(ndtri(p)), digits)
+
+
+def runs_made(result: Result) -> tuple[int, int]:
+    """How many runs the study added, and how many it reused."""
+    return result.evaluations if result._runs is None else result._runs.added, result.reused
+
+
+def _estimate(result: Result) -> tuple[list[tuple[str, str, str]], str]:
+    p, (low, high) = result.probability, result.interval
+    # Past 100% a CoV says nothing that the interval does not.
+    error = f"CoV {percent(result.cov)}" if result.cov < 1 else "too wide for a CoV"
+    tiles = [
+        ("Probability of failure", probability(p), _odds(p)),
+        ("95% interval", f"{probability(low)} to {probability(high)}", error),
+        ("Reliability index β", index(p), f"{index(high)} to {index(low)}"),
+    ]
+    return tiles, (
+        f"From {_runs(result)}, the probability of failure is {_odds(p)}. With 95% confidence it "
+        f"lies between {probability(low)} and {probability(high)}, if the model and its inputs "
+        "are right."
+    )
+
+
+def _approximation(result: Result) -> tuple[list[tuple[str, str, str]], str]:
+    p, name = result.probability, result.method.upper()
+    if not (p > 0 and math.isfinite(result.beta)):
+        sentence = f"{name} found no design point in {_runs(result)}, and so gives no probability."
+        return [("Probability of failure", "unknown", "no design point")], sentence
+    tiles = [
+        ("Probability of failure", probability(p), _odds(p)),
+        ("Error", "unknown", f"{name} is an approximation"),
+        ("Reliability index β", index(p), f"by {name}"),
+    ]
+    return tiles, (
+        f"From {_runs(result)}, {name} puts the probability of failure at {_odds(p)}. That is an "
+        "approximation with no interval: it can be far out if the limit state is curved, or if "
+        "there is another failure mode."
+    )
+
+
+def _bound(result: Result) -> tuple[list[tuple[str, str, str]], str]:
+    high = result.interval[1]
+    tiles = [
+        ("Probability of failure", "none found", "which does not make it zero"),
+        ("Upper bound", probability(high) if high < 1 else "none", "the only figure to quote"),
+        ("Reliability index β", f"above {index(high)}" if 0 < high < 0.5 else "unknown", ""),
+    ]
+    if high >= 1:
+        rests = "They set no bound on the probability of failure."
+    elif result._estimate.surrogate is None:
+        rests = f"With 95% confidence the probability of failure is below {probability(high)}."
+    elif result.probability > 0:
+        rests = f"The bound of {probability(high)} rests on extrapolating from safe runs alone."
     else:
-        state, heading = "good", "Converged"
-    return Verdict(tiles, sentence, state, heading, result.stop_reason.rstrip("."))
+        rests = (
+            f"The bound of {probability(high)} rests on the number of safe runs. They were placed "
+            "to look for failure and not at random, so it is a yardstick and no confidence bound."
+        )
+    return tiles, f"No failure was found in {_runs(result)}. {rests}"
 
 
-def _index(p: float) -> str:
-    return f"{0.0 - ndtri(p):.2f}".replace("inf", "∞").replace("-", "−")
+def _odds(p: float) -> str:
+    return f"about 1 in {spoken(1 / p)}" if p < 0.1 else f"{p:.0%}"
+
+
+def _runs(result: Result) -> str:
+    return f"{counted(sum(runs_made(result)), 'run')} of the model"
+
+
+def _runs_tile(result: Result) -> tuple[str, str, str]:
+    added, reused = runs_made(result)
+    notes = [f"{reused:,} reused, {added:,} added"] * bool(reused)
+    notes += [f"{len(result.crashes):,} crashed"] * bool(result.crashes)
+    return "Model runs", f"{added + reused:,}", "; ".join(notes) or f"method {result.method}"

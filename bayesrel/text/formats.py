@@ -1,4 +1,4 @@
-"""Numbers and tables for people to read. All is ASCII but `typeset_probability`."""
+"""Numbers and tables for people to read. All is ASCII but `typeset_probability` and `signed`."""
 
 import math
 import textwrap
@@ -27,6 +27,16 @@ def quantity(value: float | None, digits: int = 4) -> str:
     if 10**digits <= abs(value) + 0.5 < 1e6:
         return f"{value:.0f}"
     return _brief(f"{value + 0.0:.{digits}g}")
+
+
+def signed(value: float, digits: int = 2) -> str:
+    """A fixed number of decimals, with a true minus sign: −0.35, or ∞."""
+    return f"{value:z.{digits}f}".replace("inf", "∞").replace("-", "−")
+
+
+def counted(count: int, noun: str) -> str:
+    """1 run, or 2,000 runs."""
+    return f"{count:,} {noun}{'s' * (count != 1)}"
 
 
 def short(value: float) -> str:

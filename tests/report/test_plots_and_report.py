@@ -118,7 +118,7 @@ def test_comparison_shows_runs_that_found_nothing():
 
 def test_plots_take_axes_and_leave_pyplot_alone(tmp_path):
     before = plt.get_fignums(), dict(matplotlib.rcParams.copy())
-    for name in set(br.plots.__all__) - {"comparison"}:
+    for name in set(br.plots.__all__) - {"comparison", "locations", "optimum", "sweep"}:
         run, ax = (
             result("learned" if name == "leave_one_out" else "branches"),
             Figure().add_subplot(),
@@ -163,7 +163,7 @@ def test_the_report_stands_alone_and_text_stays_text(tmp_path, kind, words):
     assert all(warning in page.text for warning in run.warnings)
     assert "script" not in page.tags and "url(" not in html
     assert not re.search(r"\b(nan|inf)\b", page.text)
-    order = ["Probability of failure", "Plots", "Crashed runs", "To reproduce it"]
+    order = ["Probability of failure", "rests on", "Crashed runs", "To reproduce it"]
     assert sorted(order, key=page.text.index) == order
     assert page.sources
     for source in page.sources:
