@@ -5,7 +5,7 @@ READY := .venv/.ready
 .PHONY: demo test test-slurm oldest lint install
 
 demo: $(READY)
-	$(BIN)/python examples/plate_with_hole.py
+	$(BIN)/python examples/bracket.py
 
 test: $(READY)
 	$(BIN)/python -m pytest -q -n 2

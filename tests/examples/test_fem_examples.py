@@ -6,31 +6,37 @@ import skfem
 from skfem.models.elasticity import lame_parameters, linear_elasticity
 
 import bayesrel as br
-from examples import plate_with_hole as plate
+from examples import bracket
 from examples import random_field as field
 
 
-@pytest.mark.parametrize("radius", [10.0, 18.0])
-def test_the_plate_matches_the_handbook_and_its_table(radius):
-    inputs = {"load": 5e4, "thickness": 9.0, "width": 102.0, "radius": radius}
-    stress, net = plate.peak_stress(**inputs), 1 - 2 * radius / 102
-    # The usual cubic fit to Howland's solution, on the net section; good to about 1%.
-    factor = 2 + 0.284 * net - 0.6 * net**2 + 1.32 * net**3
-    assert stress == pytest.approx(factor * 5e4 / (9 * 102 * net), rel=0.01)
-    assert stress == pytest.approx(-plate.tabulated_margin(strength=0, **inputs), rel=1e-8)
+def test_the_brackets_stresses_balance_its_loads():
+    # The integral of a stress over a free body is the moment of the forces on it, and here the
+    # weld at x = 0 adds nothing: ∫σx dV = Σ Fx x and ∫τ dV = Σ Fy x.
+    mesh, length = bracket.mesh(), bracket.LENGTH
+    volumes = 9 * np.abs(np.linalg.det(np.diff(mesh.p.T[mesh.t.T], axis=1))) / 2
+    xx, _, xy = bracket.stresses(hoist=7, deck=20, surge=-30, thickness=9) @ volumes
+    assert xx == pytest.approx(-30e3 * length, rel=1e-8)
+    assert xy == pytest.approx(-7e3 * length - 20e3 * length / 2, rel=1e-8)
 
 
-def test_the_quadrature_has_converged_near_one_in_a_million():
-    assert plate.reference_probability() == pytest.approx(plate.reference_probability(16), rel=1e-6)
-    assert 5e-7 < plate.reference_probability() < 2e-6
+def test_superposition_gives_the_brackets_margins():
+    inputs = {"hoist": 17.0, "deck": 30.0, "surge": -25.0, "strength": 380.0, "thickness": 11.5}
+    columns = {name: np.array([value]) for name, value in inputs.items()}
+    superposed = bracket.superposed_margins(**columns)["yield"][0]
+    assert bracket.margins(**inputs)["yield"] == pytest.approx(superposed, abs=1e-6)
 
 
-def test_the_default_method_finds_the_plates_reference_from_a_few_dozen_solves():
-    result = br.estimate(br.Problem(plate.margin, plate.INPUTS), seed=1)
-    assert result.converged
-    assert result.evaluations <= 72
+def test_the_default_method_finds_the_brackets_reference_and_its_hot_spots():
+    exact = bracket.reference(0.4)
+    assert exact.sum() == pytest.approx(bracket.reference(0.5).sum(), rel=0.003)
+    result = br.estimate(bracket.stand_in(), seed=1)
+    assert result.converged and result.evaluations <= 80
     # Three times the 3% error that the method aims for.
-    assert result.probability / plate.reference_probability() == pytest.approx(1, abs=0.09)
+    assert result.probability / exact.sum() == pytest.approx(1, abs=0.09)
+    shares = bracket.hot_spots(exact / exact.sum())
+    assert sum(share > 0.1 for share in shares.values()) == 4
+    assert bracket.hot_spots(bracket.element_shares(result)) == pytest.approx(shares, abs=0.05)
 
 
 def test_the_banded_solve_equals_a_plain_assembly():
