@@ -38,6 +38,16 @@ class Curve:
     covs: Floats
 
 
+@dataclass(frozen=True)
+class DesignPoint:
+    """One failure mode of FORM or SORM. It lies at beta times its direction."""
+
+    direction: Floats  # (d,), of length one, towards failure
+    beta: float  # below zero if the origin fails
+    share: float  # of the probability
+    columns: tuple[int, ...]  # the margins that are zero there, the one that governs first
+
+
 class Surrogate(Protocol):
     """A learned margin, as samplers, results and plots use it."""
 
@@ -95,3 +105,5 @@ class Estimate:
     component_shares: Floats | None = None
     # Plain values, fit for JSON, that are the method's own: its levels, tree or chosen model.
     details: Mapping[str, Any] = field(default_factory=dict)
+    # Of FORM and SORM, largest first. These have no failure sample, and their interval is (0, 1).
+    design_points: tuple[DesignPoint, ...] | None = None

@@ -117,6 +117,20 @@ class Dependence:
                     total += np.log((up - down).clip(0) / (2 * _STEP))
         return np.asarray(total)
 
+    def log_slopes(self, z: Floats) -> Floats:
+        """The gradient (n, d) of the logarithm of the scores' joint density, at scores (n, d)."""
+        u = self.unlinked(z)
+        slopes = -u if self.factor is None else -solve_triangular(self.factor.T, u.T).T
+        for columns, copula in self.groups:
+            if copula.family == "gaussian" and copula.factor is not None:
+                slopes[:, columns] = -solve_triangular(copula.factor.T, u[:, columns].T).T
+                continue
+            for column in columns:
+                step = 100 * _STEP * (np.arange(z.shape[1]) == column)
+                rise = self.log_density(z + step) - self.log_density(z - step)
+                slopes[:, column] = rise / (200 * _STEP) - z[:, column]
+        return np.asarray(slopes)
+
 
 def _listed(copulas: Any) -> Sequence[Copula]:
     copulas = [copulas] if isinstance(copulas, Copula) else () if copulas is None else copulas

@@ -144,13 +144,6 @@ class Inputs:
             "dependence": [copula for _, copula in self.dependence.groups],
         }
 
-    def importance(self, design_point: Floats, importance: Floats) -> Floats:
-        """Each input's importance (d,), from that of each coordinate of u at a design point."""
-        if self.dependence.factor is None and not self.dependence.groups:
-            return importance
-        gradient = self.dependence.gradient(design_point)
-        return gradient**2 / (gradient @ gradient) if gradient.any() else importance
-
     def in_failing_states(self, design_point: Floats, failing: Floats) -> Floats:
         """The design point (d,), moved into the states of the failing points (n, d) next to it.
 

@@ -13,6 +13,7 @@ from bayesrel.core.codes import Notice
 from bayesrel.core.estimate import Estimate, Surrogate
 from bayesrel.core.intervals import combine, cov_of, interval_from_cov, scaled, spanning
 from bayesrel.core.protocol import Method, Steps, Task
+from bayesrel.methods.local.form import FORM, check_inputs
 from bayesrel.methods.strata import over_states, pooled_failures
 from bayesrel.sampling.free import drive
 
@@ -60,11 +61,15 @@ class OnSurrogate(Method):
             )
 
     def run(self, task: Task) -> Steps[Estimate]:
+        check_inputs(self.sampler, task.inputs)
         learned = self.earlier or (yield from _learner().run(task))
         if learned.surrogate is None:  # too few runs to fit one; its reason says so
             return learned
-        sampled = _sample(self.sampler, learned.surrogate, task)
-        estimate = _with_surrogate_error(sampled, learned, self.sampler.name)
+        if isinstance(self.sampler, FORM):
+            estimate = self.sampler.on_surrogate(learned, task.inputs)
+        else:
+            sampled = _sample(self.sampler, learned.surrogate, task)
+            estimate = _with_surrogate_error(sampled, learned, self.sampler.name)
         task.report(estimate.probability, estimate.interval, f"{self.name} on the surrogate")
         return estimate
 

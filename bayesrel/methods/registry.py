@@ -19,6 +19,8 @@ METHODS = {
     "sis": "importance.sis.SIS",
     "ice": "importance.ice.ICE",
     "nis": "importance.nis.NIS",
+    "form": "local.form.FORM",
+    "sorm": "local.form.SORM",
 }
 
 

@@ -28,7 +28,8 @@ NEGLIGIBLE, UNFINISHED = 0.002, 0.05
 PLANNED_PROBABILITY = 1e-9
 _EDGE = 1e-12
 # The default method looks at rare states itself, and the interval of Monte Carlo allows for them.
-_NEED_NO_HELP = (DEFAULT, "mc")
+# FORM and SORM refuse them.
+_NEED_NO_HELP = (DEFAULT, "mc", "form", "sorm")
 
 
 @dataclass(frozen=True)

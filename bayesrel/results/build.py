@@ -46,6 +46,12 @@ def build_result(
             "interval spans both. Mend the solver there, or say which holds with on_error."
         )
         warnings.append(Notice("crashes_matter", text))
+    elif crashes and estimate.design_points is not None and estimate.surrogate is None:
+        text = (
+            f"{runs}. {method.name.upper()} steps around crashes and gives them no probability, "
+            "so its figure holds only if they are safe. The default method allows for them."
+        )
+        warnings.append(Notice("crashes", text))
     elif crashes:
         reading = {
             "bound": "They count as failures, but carry no weight in the estimate.",
@@ -55,6 +61,14 @@ def build_result(
         warnings.append(Notice("crashes", text))
 
     names = None if component_names is None else tuple(component_names)
+    places = places_of(estimate, task, names)
+    if estimate.design_points and estimate.surrogate is None and task.failed_places:
+        text = (
+            f"Of a field, {method.name.upper()} sees only the least margin, and only the places "
+            "that its searches came to. Failure at any other is left out; use more starts, or "
+            "surrogate=True."
+        )
+        warnings += [Notice("field", text)] * any(map(any, task.failed_places.values()))
     return Result(
         probability=probability,
         interval=(low, high),
@@ -75,7 +89,7 @@ def build_result(
         _on_error=task.on_error,
         _batch_size=task.batch_size,
         _component_names=names,
-        _places=places_of(estimate, task, names),
+        _places=places,
         _entries=entries_of(estimate, task),
     )
 

@@ -12,13 +12,24 @@ from bayesrel.problem.returns import WHOLE, is_numbered
 from bayesrel.results.records import Location, Places
 
 
+def located(estimate: Estimate) -> Failures | None:
+    """The failures whose places are known: the sample, or else the design points."""
+    if not (found := estimate.design_points):
+        return estimate.failures
+    points = np.array([point.beta * point.direction for point in found])
+    return Failures(points, np.array([point.share for point in found]), np.zeros(len(found)))
+
+
 def places_of(estimate: Estimate, task: Task, names: Sequence[str] | None) -> Places | None:
     """None if g is one plain number, so that there is nothing to tell apart."""
-    failures, names = estimate.failures, names or (WHOLE,)
+    failures, names = located(estimate), names or (WHOLE,)
     if failures is None or not (len(names) > 1 or task.fields or task.failed_places):
         return None
     if estimate.surrogate is not None:
         columns, labels = estimate.surrogate.locate(failures.points)
+    elif estimate.design_points:
+        columns = np.array([point.columns[0] for point in estimate.design_points])
+        labels = _nearest_labels(failures.points, columns, task)
     else:
         columns, labels = _observed(failures, task, len(names))
     known = (failures.margins > -np.inf) & (failures.weights > 0)
@@ -106,6 +117,16 @@ def _failing(failures: Failures, margins: dict[bytes, Floats], count: int) -> Fl
         if (own := margins.get(point.tobytes())) is not None and weight > 0:
             shares += weight / total * (own <= 0)
     return shares
+
+
+def _nearest_labels(points: Floats, columns: Ints, task: Task) -> np.ndarray:
+    """The label (m,) in each column that the failed run nearest to each point (m, d) had."""
+    if not task.failed_places:
+        return np.full(len(points), "")
+    runs = np.array([np.frombuffer(key) for key in task.failed_places])
+    labels = np.array(list(task.failed_places.values()))
+    nearest = [np.linalg.norm(runs - point, axis=1).argmin() for point in points]
+    return np.asarray(labels[nearest, columns])
 
 
 def _observed(failures: Failures, task: Task, count: int) -> tuple[Ints, np.ndarray]:

@@ -22,8 +22,17 @@ class StandardMode:
     """One failure mode in standard normal space."""
 
     share: float  # of the failure probability
-    design_point: Floats  # (d,), the mode's most likely point
-    importance: Floats  # (d,), its squared direction cosines, which sum to one
+    direction: Floats  # (d,), of length one
+    beta: float
+
+    @property
+    def design_point(self) -> Floats:
+        """The mode's most likely point (d,)."""
+        return self.beta * self.direction
+
+    @property
+    def importance(self) -> Floats:
+        return self.direction**2
 
 
 def find_modes(
@@ -70,7 +79,7 @@ def find_modes(
             shares[twin] += masses[label]
             found[twin] = min(found[twin], (direction, beta), key=lambda mode: mode[1])
     modes = [
-        StandardMode(float(share / sum(shares)), beta * direction, direction**2)
+        StandardMode(float(share / sum(shares)), direction, beta)
         for share, (direction, beta) in zip(shares, found, strict=True)
     ]
     return sorted(modes, key=lambda mode: -mode.share)

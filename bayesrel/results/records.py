@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, fields, is_dataclass
+from dataclasses import dataclass, field, fields, is_dataclass
 from numbers import Integral
 from typing import Any
 
@@ -50,6 +50,9 @@ class Mode:
     design_point: ByName  # the most likely inputs that fail in this way
     importance: ByName  # each input's part in getting there; they sum to 1
     location: Location | None = None  # the place that governs most of it
+    # Signed direction cosines, positive for a resistance, whose squares are the importances.
+    alpha: ByName = field(default_factory=ByName)
+    beta: float = math.nan  # the design point's distance in standard normal space
 
 
 @dataclass(frozen=True)
@@ -104,6 +107,6 @@ def plain(value: Any) -> Any:
     if isinstance(value, list | tuple):
         return [plain(item) for item in value]
     if is_dataclass(value):
-        return {field.name: plain(getattr(value, field.name)) for field in fields(value)}
+        return {part.name: plain(getattr(value, part.name)) for part in fields(value)}
     # Of a user's function, the name: its repr holds an address that changes from run to run.
     return getattr(value, "__name__", type(value).__name__) if callable(value) else str(value)

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from copy import copy
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from importlib import import_module
 from os import PathLike
@@ -14,12 +14,13 @@ from numpy.typing import ArrayLike
 from scipy.special import ndtri
 
 from bayesrel.core.arrays import Floats
-from bayesrel.core.estimate import Estimate, Step
+from bayesrel.core.checks import whole
+from bayesrel.core.estimate import Curve, DesignPoint, Estimate, Step
 from bayesrel.core.protocol import Method
 from bayesrel.problem.problem import Problem
-from bayesrel.results.locations import locations, mode_locations
+from bayesrel.results.derived import approximations, named_mode, or_else, partial_factors
+from bayesrel.results.locations import located, locations, mode_locations
 from bayesrel.results.records import (
-    ByName,
     Crash,
     ExceedanceCurve,
     Location,
@@ -28,6 +29,7 @@ from bayesrel.results.records import (
     Runs,
     plain,
 )
+from bayesrel.results.sensitivities import sensitivities
 from bayesrel.results.summary import summary
 from bayesrel.results.view import SurrogateView, outputs_of
 from bayesrel.sampling.weights import systematic_resample
@@ -42,7 +44,8 @@ class Result:
     Attributes:
         probability: The estimate.
         interval: Its 95% interval, over sampling error, surrogate error and crashed runs.
-        cov: Its coefficient of variation; infinite if no failure was found.
+            FORM and SORM have none, and give (0, 1).
+        cov: Its coefficient of variation; infinite if no failure was found, or it is not known.
         evaluations: How many runs of g count against the study's budget.
         converged: Whether the method met its own stopping rule.
         stop_reason: Why it stopped, in words.
@@ -113,26 +116,45 @@ class Result:
 
     @cached_property
     def modes(self) -> tuple[Mode, ...]:
-        """The ways of failing that were found, largest first."""
-        from bayesrel.results.modes import find_modes
-
-        failures = self._estimate.failures
-        if failures is None or not failures.weights.sum() > 0:
+        """The ways of failing that were found, largest first; none while no run has failed."""
+        failures, found = located(self._estimate), self._standard_modes
+        if failures is None or not found:
             return ()
-        found = find_modes(failures, self._estimate.surrogate, self.probability)
         inputs, failing = self._problem._inputs, failures.points[failures.weights > 0]
-        points = np.array([inputs.in_failing_states(m.design_point, failing) for m in found])
+        points = np.array([inputs.in_failing_states(m.beta * m.direction, failing) for m in found])
         places = mode_locations(self._places, failures, points)
         return tuple(
-            self._mode(mode.share, point, mode.importance, place)
+            named_mode(self._problem, self.probability, mode, point, place)
             for mode, point, place in zip(found, points, places, strict=True)
         )
 
     @cached_property
     def locations(self) -> tuple[Location, ...]:
         """For a system or a field, the margin, label and share of each place that governs."""
-        failures = self._estimate.failures
+        failures = None if self._extrapolated else located(self._estimate)
         return () if failures is None else locations(self._places, failures.weights)
+
+    @cached_property
+    def sensitivities(self) -> Mapping[str, Mapping[str, float]]:
+        """By input, d beta / d "mean" and d beta / d "sd", with "mean_error" and "sd_error".
+
+        The errors are standard errors. Discrete and conditional inputs are left out.
+        """
+        if not (found := self._standard_modes):
+            return {}
+        directions = np.array([mode.direction for mode in found])
+        return or_else({}, lambda: sensitivities(self._estimate, self._problem._inputs, directions))
+
+    def partial_factors(self, fractiles: Mapping[str, float], mode: int = 0) -> dict[str, float]:
+        """The factors that take characteristic values to the design point of one of the `modes`.
+
+        `fractiles` defines those values, as in {"load": 0.98, "strength": 0.05}. A factor is design
+        over characteristic value for a load, and the inverse for a resistance.
+        """
+        if not self.modes:
+            raise ValueError("this result has no failure mode, and so no partial factors")
+        chosen = self.modes[whole("mode", mode, 0, len(self.modes) - 1)]
+        return partial_factors(self._problem, chosen, fractiles)
 
     @cached_property
     def failure_samples(self) -> Floats:
@@ -150,8 +172,8 @@ class Result:
     @property
     def curve(self) -> ExceedanceCurve | None:
         """The probability at other thresholds, if the method gives it and g is one margin."""
-        curve = self._estimate.curve
-        if curve is None or len(self._component_names or ()) > 1:
+        curve = self._estimate.curve or self._learned_curve
+        if curve is None or not self._single:
             return None
         kept = np.isfinite(curve.levels) & (curve.probabilities > 0)
         thresholds = outputs_of(self._problem, curve.levels[kept])
@@ -165,7 +187,7 @@ class Result:
         if curve is None:
             raise ValueError(
                 f"this result of {self.method!r} has no exceedance curve; 'sus' and 'mc' give one "
-                "for a single margin"
+                "for a single margin, and so does the default method once its runs support one"
             )
         wanted = self._problem._margins(np.asarray(threshold, dtype=float))
         levels = self._problem._margins(curve.thresholds)
@@ -183,10 +205,13 @@ class Result:
         names = (
             "probability interval cov beta evaluations converged stop_reason warnings method seed "
             "sampling_cov surrogate_interval modes component_shares crashes history curve reused "
-            "model_allowance locations"
+            "model_allowance locations sensitivities"
         )
         data = {name: getattr(self, name) for name in names.split()}
         data |= {"budget": self._budget, "details": self._estimate.details}
+        if self._approximate:
+            data["interval"] = None
+            data["history"] = [vars(step) | {"interval": None} for step in self.history]
         return dict(plain(data))
 
     def report(self, path: str | PathLike[str]) -> Path:
@@ -213,17 +238,51 @@ class Result:
         vars(other)["warnings"] = tuple(dict.fromkeys((*self.warnings, warning)))
         return other
 
-    def _mode(
-        self, share: float, design_point: Floats, importance: Floats, location: Location | None
-    ) -> Mode:
-        problem = self._problem
-        importance = problem._inputs.importance(design_point, importance)
-        return Mode(
-            probability=float(share) * self.probability,
-            share=float(share),
-            design_point=ByName(
-                zip(problem.names, problem.to_physical(design_point).tolist(), strict=True)
-            ),
-            importance=ByName(zip(problem.names, importance.tolist(), strict=True)),
-            location=location,
-        )
+    @property
+    def _approximate(self) -> bool:
+        """Whether it is FORM's or SORM's, which have no interval."""
+        return self._estimate.design_points is not None
+
+    @property
+    def _single(self) -> bool:
+        return len(self._component_names or ()) <= 1
+
+    @cached_property
+    def _extrapolated(self) -> bool:
+        """Whether it rests on a surrogate none of whose runs failed, so that only a bound holds."""
+        learned = self._estimate.surrogate
+        if learned is None or self._approximate or not self.probability > 0:
+            return False
+        margins = self._problem._system_for(self._component_names).margin(learned.margins)
+        return not np.where(np.isnan(margins), self._on_error != "safe", margins <= 0).any()
+
+    @cached_property
+    def _standard_modes(self) -> tuple[DesignPoint, ...]:
+        from bayesrel.results.modes import LEAST_SHARE, find_modes
+
+        estimate = self._estimate
+        if estimate.design_points is not None:
+            return tuple(point for point in estimate.design_points if point.share >= LEAST_SHARE)
+        failures = None if self._extrapolated else estimate.failures
+        found = or_else([], lambda: find_modes(failures, estimate.surrogate, self.probability))
+        found = found or find_modes(failures, None, self.probability)
+        return tuple(DesignPoint(mode.direction, mode.beta, mode.share, ()) for mode in found)
+
+    @cached_property
+    def _approximations(self) -> Mapping[str, tuple[float, float]]:
+        """The probability and beta that "FORM" and "SORM" give, where that costs no runs."""
+        if not self._standard_modes:
+            return {}
+        return or_else({}, lambda: approximations(self._estimate, self._problem))
+
+    @cached_property
+    def _learned_curve(self) -> Curve | None:
+        if self._estimate.surrogate is None or self._approximate or not self._single:
+            return None
+        from bayesrel.learning.curve import exceedance_curve  # which brings in torch
+
+        points = np.array([mode.beta * mode.direction for mode in self._standard_modes])
+        if len(points) == 0 or self._estimate.curve is not None:
+            return None
+        estimate = replace(self._estimate, probability=self.probability, interval=self.interval)
+        return or_else(None, lambda: exceedance_curve(estimate, points))

@@ -1,7 +1,7 @@
 """A result in words. Plain ASCII, so that any console and log file can show it."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import TYPE_CHECKING
 
 from scipy.special import ndtri
@@ -26,30 +26,78 @@ def summary(result: "Result") -> str:
         blocks.append(_components(result))
     if result.modes:
         blocks.append(_modes(result.modes, result._problem._labelled))
+    if result.modes and result.sensitivities:
+        blocks.append(_sensitivities(result))
     return "\n\n".join(blocks)
 
 
-def _headline(result: "Result") -> list[tuple[str, str]]:
-    p, (low, high) = result.probability, result.interval
-    if p > 0:
-        odds = f"  (about 1 in {spoken(1 / p)})" if p < 0.1 else ""
-        rows = [("Probability of failure", f"{probability(p)}{odds}")]
-    else:
-        rows = [("Probability of failure", "no failure was found, which does not make it zero")]
-    rows.append(("95% interval", f"{probability(low)} to {probability(high)}"))
+def partial_factors_text(result: "Result", fractiles: Mapping[str, float]) -> str:
+    """A table for the largest mode; nothing if there is no mode or no fractile."""
+    if not (result.modes and fractiles):
+        return ""
+    mode, problem = result.modes[0], result._problem
+    rows = [("", "fractile", "characteristic", "design", "factor")]
+    for name, factor in result.partial_factors(fractiles).items():
+        values = (problem._inputs.fractile(name, fractiles[name]), mode.design_point[name])
+        cells = (f"{fractiles[name]:g}", *map(quantity, values))
+        rows.append((problem._labelled(name), *cells, f"{factor:.3f}".replace("nan", "-")))
+    return f"Partial factors of mode 1, at its reliability index of {mode.beta:.2f}\n{table(rows)}"
+
+
+def _probability(p: float) -> tuple[str, str]:
+    odds = f"  (about 1 in {spoken(1 / p)})" if 0 < p < 0.1 else ""
+    return "Probability of failure", f"{probability(p)}{odds}"
+
+
+def _approximation(result: "Result") -> list[tuple[str, str]]:
+    if not result._estimate.design_points:
+        return [("Probability of failure", "not known, since no design point was found")]
+    doubt = (
+        f"none: {result.method.upper()} is an approximation, and leaves out any failure mode that "
+        "its searches did not come to"
+    )
+    beta = f"{result.beta:.2f}"
+    return [_probability(result.probability), ("Interval", doubt), ("Reliability index", beta)]
+
+
+def _bound(result: "Result") -> list[tuple[str, str]]:
+    high = result.interval[1]
+    rows = [("Probability of failure", "no failure was found, which does not make it zero")]
+    rows.append(("95% interval", f"0 to {probability(high)}"))
+    if 0 < high < 0.5:
+        rows.append(("Reliability index", f"above {-ndtri(high):.2f}"))
+    return rows
+
+
+def _estimate(result: "Result") -> list[tuple[str, str]]:
+    rows = [_probability(result.probability)]
+    rows.append(("95% interval", " to ".join(map(probability, result.interval))))
     if math.isfinite(result.beta):
         rows.append(("Reliability index", f"{result.beta:.2f}"))
-    elif p == 0 and 0 < high < 0.5:
-        rows.append(("Reliability index", f"above {-ndtri(high):.2f}"))
-    if p > 0 and math.isfinite(result.cov):
-        rows.append(("Error (CoV)", percent(result.cov)))
+    if math.isfinite(result.cov):
+        rows.append(("Error (CoV)", _cov(result.cov)))
         if result.surrogate_interval:
             ends = " to ".join(map(probability, result.surrogate_interval))
-            rows.append(("  sampling alone", percent(result.sampling_cov)))
+            rows.append(("  sampling alone", _cov(result.sampling_cov)))
             rows.append(("  surrogate alone", f"{ends} (95% interval)"))
         if result.model_allowance:
             ends = " to ".join(map(probability, result.model_allowance))
             rows.append(("  its form alone", f"{ends} (an allowance)"))
+    return rows
+
+
+def _cov(cov: float) -> str:
+    return percent(cov) if cov <= 1 else "over 100%"
+
+
+def _headline(result: "Result") -> list[tuple[str, str]]:
+    if result._approximate:
+        rows = _approximation(result)
+    else:
+        rows = (_bound if result.probability == 0 or result._extrapolated else _estimate)(result)
+    if others := result._approximations:
+        indices = ", ".join(f"{name} {beta:.2f}" for name, (_, beta) in others.items())
+        rows.append(("Approximate indices", indices))
     crashed = f", of which {len(result.crashes):,} gave no value" if result.crashes else ""
     reused = f"; {result.reused:,} reused from the store" if result.reused else ""
     rows.append(("Model runs", f"{result.evaluations:,}{crashed}{reused}"))
@@ -74,15 +122,13 @@ def _locations(result: "Result") -> str:
 
 def _modes(modes: Sequence["Mode"], with_units: Callable[[str], str]) -> str:
     shown, names = modes[:_MOST_MODES], list(modes[0].design_point)
-    weight = {name: sum(mode.share * mode.importance[name] for mode in shown) for name in names}
-    chosen = sorted(names, key=lambda name: -weight[name])[:_MOST_INPUTS]
     rows = [
         ["", *(f"mode {number}" for number in range(1, len(shown) + 1))],
         ["share", *(percent(mode.share) for mode in shown)],
     ]
     if any(mode.location for mode in shown):
         rows.append(["location", *(str(mode.location or "") for mode in shown)])
-    for name in sorted(chosen, key=names.index):
+    for name in _leading(names, shown):
         cells = [
             f"{quantity(mode.design_point[name])} {f'({mode.importance[name]:.0%})':>6}"
             for mode in shown
@@ -94,6 +140,25 @@ def _modes(modes: Sequence["Mode"], with_units: Callable[[str], str]) -> str:
         + _rest(len(names) - _MOST_INPUTS, "input")
         + _rest(len(modes) - _MOST_MODES, "mode")
     )
+
+
+def _leading(names: Sequence[str], modes: Sequence["Mode"]) -> list[str]:
+    """The inputs that matter most in these modes, in their own order."""
+    weight = {name: sum(mode.share * mode.importance[name] for mode in modes) for name in names}
+    return sorted(sorted(names, key=lambda name: -weight[name])[:_MOST_INPUTS], key=names.index)
+
+
+def _sensitivities(result: "Result") -> str:
+    def cell(found: Mapping[str, float], key: str) -> str:
+        error = found[f"{key}_error"]
+        return quantity(found[key], 3) + (f" +- {quantity(error, 1)}" if error >= 0 else "")
+
+    rows = [("", "per unit of mean", "per unit of sd")]
+    for name in _leading(list(result.sensitivities), result.modes[:_MOST_MODES]):
+        found = result.sensitivities[name]
+        rows.append((result._problem._labelled(name), cell(found, "mean"), cell(found, "sd")))
+    errors = "" if result._approximate else ", with standard errors"
+    return f"Sensitivities: the change in the reliability index{errors}\n{table(rows)}"
 
 
 def _rest(count: int, noun: str) -> str:

@@ -1,0 +1,1 @@
+"""FORM and SORM: approximations at the design points."""
