@@ -29,7 +29,12 @@ def exceedance_curve(estimate: Estimate, design_points: Floats) -> Curve | None:
     surrogate: LearnedMargin = estimate.surrogate  # type: ignore[assignment]
     component, *others = surrogate.components
     unordered = component.model is not None and component.model.warp.kind == "reciprocal"
-    if others or unordered or component.joint in ("sign", "plateau") or not estimate.interval[0] > 0:
+    if (
+        others
+        or unordered
+        or component.joint in ("sign", "plateau")
+        or not estimate.interval[0] > 0
+    ):
         return None
     rng = np.random.default_rng(0)
     with one_thread():

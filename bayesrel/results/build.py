@@ -112,7 +112,7 @@ def _low_end_if_safe(probability: float, low: float, share: float, failures: Fai
         return 0.0
     _, point = np.unique(failures.points, axis=0, return_inverse=True)
     weights = np.bincount(point.ravel(), failures.weights)
-    share_error = Z95 * math.sqrt(share / (1 - share) / effective_size(weights))
+    share_error = Z95 * math.sqrt(share / (1 - share) / effective_size(weights.astype(float)))
     intact = probability * (1 - share)
     of_share = (intact * math.exp(-share_error), intact)
     return combine(intact, scaled((low, probability), 1 - share), of_share)[0]

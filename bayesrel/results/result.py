@@ -214,9 +214,37 @@ class Result:
             data["history"] = [vars(step) | {"interval": None} for step in self.history]
         return dict(plain(data))
 
-    def report(self, path: str | PathLike[str]) -> Path:
-        """Write a self-contained HTML report, and return its path."""
-        import_module("bayesrel.report").write(self, path)
+    def report(
+        self,
+        path: str | PathLike[str],
+        *,
+        title: str | None = None,
+        criterion: str | None = None,
+        period: str | None = None,
+        target_beta: float | None = None,
+        figures: Mapping[str, Any] | None = None,
+        fractiles: Mapping[str, float] | None = None,
+    ) -> Path:
+        """Write a calculation record as one self-contained HTML file, and return its path.
+
+        Args:
+            title: The structure or part.
+            criterion: What counts as failure, in words. By default, from g's docstring.
+            period: The reference period of the inputs, such as "50 years". Nothing is converted.
+            target_beta: The reliability index that is required over that period.
+            figures: Matplotlib figures or axes of your own, by their titles.
+            fractiles: The characteristic fractile of each input that is to get a partial factor.
+        """
+        import_module("bayesrel.report").write(
+            self,
+            path,
+            title=title,
+            criterion=criterion,
+            period=period,
+            target_beta=target_beta,
+            figures=figures,
+            fractiles=fractiles,
+        )
         return Path(path)
 
     def __str__(self) -> str:

@@ -93,7 +93,9 @@ def _by_flux(flux: Flux, column: int, shift: Shift) -> tuple[float, float]:
         return float(weights @ terms), math.nan
     control = flux.controls[:, column]
     centred = weights**2 * (control - weights @ control)
-    slope = centred @ (terms - weights @ terms) / max(centred @ (control - weights @ control), 1e-300)
+    slope = (
+        centred @ (terms - weights @ terms) / max(centred @ (control - weights @ control), 1e-300)
+    )
     terms = terms - slope * control
     mean = float(weights @ terms)
     return mean, float(np.linalg.norm(weights * (terms - mean)))

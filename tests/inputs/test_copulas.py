@@ -9,6 +9,7 @@ from scipy import integrate, optimize, stats
 from scipy.special import ndtr
 
 import bayesrel as br
+from bayesrel.sampling.directions import unit
 
 ARCHIMEDEAN = ["gumbel", "clayton", "frank"]
 
@@ -132,7 +133,7 @@ def test_importance_does_not_depend_on_the_order_within_a_copula():
 
     point = on_the_limit(optimize.minimize_scalar(lambda a: np.hypot(*on_the_limit(a)), (2.9, 3)).x)
     assert point[0] > 3 * point[1] > 0
-    np.testing.assert_allclose(inputs.importance(point, point**2 / (point @ point)), 0.5, atol=1e-4)
+    np.testing.assert_allclose(unit(inputs.dependence.gradient(point)) ** 2, 0.5, atol=1e-4)
 
 
 def among(dependence, **options):
