@@ -14,6 +14,8 @@ _shadowing.check()
 if _typing.TYPE_CHECKING:
     from bayesrel import plots, problems, readers
     from bayesrel.decisions.comparison import compare
+    from bayesrel.decisions.curve import sweep
+    from bayesrel.decisions.optimum import optimise
     from bayesrel.driver.driver import estimate
     from bayesrel.driver.study import Study
     from bayesrel.inputs.conditional import given
@@ -27,6 +29,7 @@ if _typing.TYPE_CHECKING:
     from bayesrel.methods.importance.ice import ICE
     from bayesrel.methods.importance.nis import NIS
     from bayesrel.methods.importance.sis import SIS
+    from bayesrel.methods.local.form import FORM, SORM
     from bayesrel.methods.mc import MonteCarlo
     from bayesrel.methods.subset.bsus import BSuS
     from bayesrel.methods.subset.dss import DSS
@@ -39,10 +42,10 @@ if _typing.TYPE_CHECKING:
     from bayesrel.store.database import StoreError
 
 __all__ = [
-    "BSS", "DSS", "ICE", "NIS", "SIS", "BSuS", "Command", "MonteCarlo", "NSuS", "NichingBSS",
-    "Problem", "Result", "SolverError", "StoreError", "Study", "SuS", "compare", "copula",
-    "discrete", "estimate", "fit", "gamma", "given", "gumbel", "lognormal", "maximum", "normal",
-    "plots", "problems", "readers", "uniform", "weibull",
+    "BSS", "DSS", "FORM", "ICE", "NIS", "SIS", "SORM", "BSuS", "Command", "MonteCarlo", "NSuS",
+    "NichingBSS", "Problem", "Result", "SolverError", "StoreError", "Study", "SuS", "compare",
+    "copula", "discrete", "estimate", "fit", "gamma", "given", "gumbel", "lognormal", "maximum",
+    "normal", "optimise", "plots", "problems", "readers", "sweep", "uniform", "weibull",
 ]  # fmt: skip
 
 _HOMES = {
@@ -62,7 +65,10 @@ _HOMES = {
     "SolverError": "solvers.errors",
     "Result": "results.result",
     "compare": "decisions.comparison",
+    "sweep": "decisions.curve",
+    "optimise": "decisions.optimum",
     "MonteCarlo": "methods.mc",
+    **dict.fromkeys(("FORM", "SORM"), "methods.local.form"),
     "SuS": "methods.subset.sus",
     "BSuS": "methods.subset.bsus",
     "NSuS": "methods.subset.nsus",

@@ -64,6 +64,8 @@ class Task:
     pending: Floats = field(default_factory=lambda: np.empty((0, 0)))
     # True while the method waits in an asynchronous `submit`.
     overlapping: bool = False
+    # The names of a system's margins, once a run has shown them.
+    names: tuple[str, ...] | None = None
     _units: Floats | None = None
 
     @property

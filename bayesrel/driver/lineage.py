@@ -11,7 +11,7 @@ from bayesrel.store.rows import Row
 from bayesrel.store.store import StudyRecord
 
 # Records that agree in these, in the inputs and in the margin are one study.
-_STUDY = ("method", "learns", "threshold", "fails", "system")
+_STUDY = ("method", "learns", "threshold", "fails", "system", "question")
 
 
 class Lineage:
@@ -35,6 +35,8 @@ class Lineage:
             "system": json.loads(json.dumps(problem.system)),
             "setup": ledger.setup.digest,
         }
+        if question := getattr(settings.method, "question", None):  # of a sweep or an optimum
+            self.wanted["question"] = question
         self._payers = {row.study for row in store.rows.values() if row.status == "ok"}
         self.records = [record for record in store.studies if self._same_study(record)]
         seed = settings.seed
@@ -110,7 +112,7 @@ class Lineage:
     def _same_study(self, record: StudyRecord) -> bool:
         ledger = self._ledger
         setup = ledger.store.setups.get(record.settings["setup"])
-        if setup is None or any(record.settings.get(key) != self.wanted[key] for key in _STUDY):
+        if setup is None or any(record.settings.get(k) != self.wanted.get(k) for k in _STUDY):
             return False
         # A margin is known by the values that it gives, which hold from one Python to the next.
         margins = (setup.margin, ledger.setup.margin)

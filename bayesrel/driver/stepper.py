@@ -190,7 +190,7 @@ class Stepper:
         values = outcome.values
         if outcome.names is not None:
             if self.names is None:
-                self.names = outcome.names
+                self.names = self.task.names = outcome.names
                 self.task.system = self.problem._system_for(self.names)
             if outcome.names != self.names:
                 values = values[:, order_of(outcome.names, self.names)]

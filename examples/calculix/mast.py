@@ -48,11 +48,12 @@ def by_hand(wall, modulus):
     return HEIGHT * (RADIUS - wall / 2) / inertia, np.pi**2 * modulus * inertia / (2 * HEIGHT) ** 2
 
 
-def reference():
+def reference(mean_wall=4.0):
     """The probabilities of yielding, buckling and either, from beam theory and quadrature."""
     u, weights = np.polynomial.hermite_e.hermegauss(20)
     weights /= weights.sum()
-    wall, modulus, strength = (INPUTS[n].ppf(ndtr(u)) for n in ("wall", "modulus", "strength"))
+    wall = mean_wall + INPUTS["wall"].std() * u
+    modulus, strength = (INPUTS[name].ppf(ndtr(u)) for name in ("modulus", "strength"))
     stress, critical = by_hand(wall[:, None], modulus)
     # Given the wall, the two modes are independent.
     yields = INPUTS["wind"].sf(strength / stress) @ weights
