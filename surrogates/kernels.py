@@ -1,6 +1,7 @@
 """The default covariance, as a GPyTorch module."""
 
 import math
+from collections.abc import Callable
 from typing import Any
 
 import gpytorch
@@ -32,8 +33,10 @@ class StructuralKernel(gpytorch.kernels.Kernel):
     def __init__(self, dimension: int) -> None:
         super().__init__()
         self.dimension = dimension
-        self.matern = gpytorch.kernels.MaternKernel(nu=2.5).double()
-        self.matern.lengthscale = torch.ones(1, dtype=torch.float64)
+        # The lengths are in the features, so its own stays at one, with no transform to pay for.
+        as_it_is = gpytorch.constraints.Positive(transform=None)
+        self.matern = gpytorch.kernels.MaternKernel(2.5, lengthscale_constraint=as_it_is).double()
+        self.matern.raw_lengthscale.data.fill_(1.0)
         self.matern.raw_lengthscale.requires_grad_(False)
         sizes = {"mix": 1, "own_mix": dimension, "length": 1, "own_length": dimension}
         for name, size in (sizes | {"variances": len(TYPICAL_VARIANCES)}).items():
@@ -72,16 +75,17 @@ class StructuralKernel(gpytorch.kernels.Kernel):
         """Coordinates in which the stronger Matérn term is the same in every direction."""
         if self.rank and self.raw_variances[3] > 0:
             return self._active(features)
-        return self._blended(features) * self._inverse_length()
+        return self._blend()(features) * self._inverse_length()
 
     def forward(self, x1: Tensor, x2: Tensor, diag: bool = False, **params: Any) -> Tensor:
         v = torch.exp(self.typical + tuning.VARIANCE_SD * self.raw_variances).unbind()
-        a = self._blended(x1)
+        blend = self._blend()
+        a = blend(x1)
         if diag:  # only ever asked of a set of points with itself
             s = a.square().sum(-1)
             k = 1 + s * (v[0] + v[1] * s) + v[2] * a.square().square().sum(-1)
             return k + v[3] + v[4] * s if self.rank else k
-        b = a if x2 is x1 else self._blended(x2)
+        b = a if x2 is x1 else blend(x2)
         s, inverse_length = a @ b.T, self._inverse_length()
         k = self.matern.forward(a * inverse_length, b * inverse_length)
         k = torch.addcmul(torch.addmm(k, a.square(), v[2] * b.square().T), s, v[0] + v[1] * s)
@@ -90,12 +94,12 @@ class StructuralKernel(gpytorch.kernels.Kernel):
             k = torch.addcmul(k, along, v[3] + v[4] * s)
         return k
 
-    def _blended(self, features: Tensor) -> Tensor:
-        """φ (n, d), whose length is about one at a typical run."""
-        _, logs, values = features.split(self.dimension, dim=-1)
-        mix = 0.5 + tuning.MIX_SD * self.raw_mix + tuning.OWN_MIX_SD * self.raw_own_mix
+    def _blend(self) -> Callable[[Tensor], Tensor]:
+        """The map to φ (n, d), whose length is about one at a typical run."""
+        d, common = self.dimension, 0.5 + tuning.MIX_SD * self.raw_mix
+        mix = torch.add(common, self.raw_own_mix, alpha=tuning.OWN_MIX_SD)
         relevance = torch.exp(-tuning.OWN_LENGTH_SD * self.raw_own_length - self._log_radius)
-        return torch.lerp(logs, values, mix) * relevance
+        return lambda x: torch.lerp(x[:, d : 2 * d], x[:, 2 * d :], mix) * relevance
 
     @property
     def _log_radius(self) -> float:

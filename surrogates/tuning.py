@@ -19,7 +19,7 @@ LOCAL_PENALTY = 12.0  # of an error scale that varies from place to place
 
 # The runs must grow by these factors before parameters are refitted, and forms compared again.
 REFIT_GROWTH = 1.08
-SELECTION_GROWTH = 1.25
+SELECTION_GROWTH = 1.3
 # A refit is one round of so many iterations. A rival gets more rounds, the second only if it is
 # within about so much log-evidence of the best.
 ITERATIONS, ROUNDS, HOPE = 10, 4, 2.0

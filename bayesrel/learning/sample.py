@@ -16,7 +16,7 @@ from surrogates.logic import birnbaum_importance
 
 # A sample is kept, so that the estimate moves only as the surrogate does, until its effective
 # size has fallen to this share of what it was, or the runs have grown by this factor.
-WORN, GROWN = 0.4, 1.3
+WORN, GROWN = 0.3, 1.4
 # A new one is drawn again, a few times, while its effective size is below this share.
 POOR = 0.02
 

@@ -16,6 +16,8 @@ class StoppingRule:
     def __init__(self, tolerance: float, dimension: int) -> None:
         self.tolerance, self.confirmed = tolerance, 0
         self._fewest = FEWEST_TO_STALL + 3 * dimension
+        # Errors of either sign cancel in the probability, the more so along a wider limit state.
+        self._misclassified = tolerance * np.clip(dimension / 2, 1, tuning.MISCLASSIFIED)
         self._history: list[tuple[int, float]] = []
 
     def accurate(
@@ -24,7 +26,7 @@ class StoppingRule:
         """Record where the study stands, and say whether that is within the tolerance."""
         low, high = interval
         self._history.append((runs, math.log(high / low) / 2 if low > 0 else math.inf))
-        sharp = misclassified <= tuning.MISCLASSIFIED * self.tolerance * probability
+        sharp = misclassified <= self._misclassified * probability
         if sharp and high - low <= 2 * self.tolerance * probability:
             return True
         self.confirmed = 0

@@ -1,7 +1,7 @@
 """The hand-set numbers of the loop and interval. `python -m benchmarks.ablation` varies them."""
 
 # The particles that go through the levels, and their Markov steps at each.
-PARTICLES, SWEEPS = 200, 4
+PARTICLES, SWEEPS = 250, 3
 # The importance sample that guides the runs, and its share that sees every direction.
 SAMPLE, DEFENSIVE_SHARE = 4000, 0.25
 # Weights are raised to this power when the density is fitted, which keeps minor modes in view.
@@ -9,7 +9,7 @@ TEMPERING = 0.7
 
 # Failure modes are sought once the misclassified mass is below this share of the estimate.
 ROUGH = 0.4
-# To stop, the misclassified mass may be so many times the tolerance, as a share of the estimate,
+# To stop, the misclassified mass may be up to so many times the tolerance, of the estimate,
 MISCLASSIFIED = 3.0
 # and so many more runs on the limit state must leave that standing.
 CONFIRMATIONS = 3
