@@ -27,6 +27,7 @@ Output = Annotated[
 Budget = Annotated[int | None, Option(min=1, help="The most runs of the model to spend.")]
 Seed = Annotated[int | None, Option(min=0, help="The seed, in place of the study's.")]
 Workers = Annotated[int | None, Option(min=1, max=1024, help="Runs at a time.")]
+Plot = Annotated[Path | None, Option(help="Also draw it, as .png, .svg or .pdf.")]
 KeepRuns = Annotated[
     bool, Option("--keep-runs", help="Keep the stored runs: a change alters no solver output.")
 ]
@@ -109,10 +110,64 @@ def run(
     with working():
         from bayesrel.cli import running
 
-        result = running.run(study, method, budget, seed, workers, fresh, keep_runs, progress)
-        data, text = result.to_dict() if json else None, str(result)
-    show_json(data) if json else show(text)
+        loaded, result = running.run(
+            study, method, budget, seed, workers, fresh, keep_runs, progress
+        )
+        printed = running.printed(loaded, result, json)
+    show_json(printed) if json else show(printed)
     if not result.converged:
+        raise typer.Exit(NOT_CONVERGED)
+
+
+@app.command()
+def sweep(
+    study: StudyPath,
+    name: Annotated[
+        str | None, Option(help="The constant, or the input whose mean varies.")
+    ] = None,
+    bounds: Annotated[
+        tuple[float, float] | None, Option("--range", metavar="LOW HIGH", help="Its range.")
+    ] = None,
+    beta: Annotated[float | None, Option(help="Find the value that gives this index.")] = None,
+    budget: Budget = None,
+    seed: Seed = None,
+    workers: Workers = None,
+    keep_runs: KeepRuns = False,
+    plot: Plot = None,
+    progress: Progress = None,
+    json: Json = False,
+) -> None:
+    """The probability against one parameter, as in [sweep] or the flags."""
+    with working():
+        from bayesrel.cli import deciding
+
+        flags = deciding.Flags(budget, seed, workers, keep_runs, progress)
+        printed = deciding.sweep(study, name, bounds, beta, plot, flags)
+    _decided(*printed, json)
+
+
+@app.command()
+def optimise(
+    study: StudyPath,
+    budget: Budget = None,
+    seed: Seed = None,
+    workers: Workers = None,
+    keep_runs: KeepRuns = False,
+    progress: Progress = None,
+    json: Json = False,
+) -> None:
+    """The cheapest design that meets a target, as in [optimise]."""
+    with working():
+        from bayesrel.cli import deciding
+
+        flags = deciding.Flags(budget, seed, workers, keep_runs, progress)
+        printed = deciding.optimise(study, json, flags)
+    _decided(*printed, json)
+
+
+def _decided(data: object, text: str, settled: bool, json: bool) -> None:
+    show_json(data) if json else show(text)
+    if not settled:
         raise typer.Exit(NOT_CONVERGED)
 
 
@@ -139,11 +194,8 @@ def report(
     with working():
         from bayesrel.cli import reporting
 
-        result, path = reporting.report(study, output, method)
-    if json:
-        show_json(result.to_dict() | {"report": str(path)})
-    else:
-        show(f"{result}\n\nReport: {path}")
+        printed, path = reporting.report(study, output, method, json)
+    show_json(printed | {"report": str(path)}) if json else show(f"{printed}\n\nReport: {path}")
 
 
 @app.command()
@@ -157,7 +209,7 @@ def compare(
     seed: Seed = None,
     workers: Workers = None,
     reference: Annotated[float | None, Option(help="The true probability, if known.")] = None,
-    plot: Annotated[Path | None, Option(help="Also draw it, as .png, .svg or .pdf.")] = None,
+    plot: Plot = None,
     json: Json = False,
 ) -> None:
     """Run several methods over several seeds, for a cheap model."""

@@ -5,10 +5,11 @@ from dataclasses import fields, replace
 from pathlib import Path
 from typing import Any
 
+from bayesrel.cli import deciding
+from bayesrel.cli.advice import advised
 from bayesrel.cli.files import check_output
-from bayesrel.cli.running import method_name
+from bayesrel.cli.running import method_name, printed
 from bayesrel.report import write
-from bayesrel.results.result import Result
 from bayesrel.store.database import StoreError
 from bayesrel.store.identity import Identity
 from bayesrel.store.store import Store
@@ -19,7 +20,8 @@ from bayesrel.studyfile.study import StudyFile
 _LONGEST_SOURCE = 200_000
 
 
-def report(path: Path, output: Path | None, method: str | None) -> tuple[Result, Path]:
+def report(path: Path, output: Path | None, method: str | None, as_json: bool) -> tuple[Any, Path]:
+    """What to print, and the file. With no estimate on record, a decision supplies the result."""
     study = StudyFile(path)
     output = output or path.with_suffix(".html")
     check_output(output, (".html", ".htm"))
@@ -29,17 +31,31 @@ def report(path: Path, output: Path | None, method: str | None) -> tuple[Result,
     recorded = [s for s in recorded if s["method"] == wanted] or ([] if method else recorded)
     if method and not recorded:
         raise StoreError(f"the store {store} holds no study of these inputs by {wanted}")
-    opened = study.study(_as_recorded(study, recorded[-1]) if recorded else None)
-    try:
-        result = opened.result()
-    except ValueError as error:  # too little is stored
-        raise StoreError(str(error)) from None
+    curve, best = deciding.stored(study, store)
+    if recorded or not (curve or best):
+        try:
+            result = study.study(_as_recorded(study, recorded[-1]) if recorded else None).result()
+        except ValueError as error:  # too little is stored
+            raise StoreError(str(error)) from None
+        words = ["run", path.name, "--method", result.method]
+    elif best:
+        result, words = best.result, ["optimise", path.name]
+    elif curve:
+        result = curve._reported(study.report["target_beta"])
+        words = ["sweep", path.name, "--name", curve.name, "--range", *map(str, curve.bounds)]
     if warning := study.changed_code():
         result = result._with_warning(warning)
-    flags = ["--method", result.method, "--budget", str(result._budget), "--seed", str(result.seed)]
-    command = shlex.join(["bayesrel", "run", path.name, *flags])
-    write(result, output, title=path.stem, command=command, sources=_sources(study))
-    return result, output
+    result, flags = advised(result), ["--budget", str(result._budget), "--seed", str(result.seed)]
+    write(
+        result,
+        output,
+        **study.report | {"title": study.report["title"] or path.stem},
+        sweep=curve,
+        optimum=best,
+        command=shlex.join(["bayesrel", *words, *flags]),
+        sources=_sources(study),
+    )
+    return printed(study, result, as_json), output
 
 
 def _recorded(study: StudyFile, path: Path) -> list[dict[str, Any]]:

@@ -3,6 +3,7 @@
 from pathlib import Path
 from typing import Any
 
+from bayesrel.cli.advice import advised
 from bayesrel.cli.console import note
 from bayesrel.cli.files import check_output, set_aside
 from bayesrel.core.checks import number
@@ -11,6 +12,7 @@ from bayesrel.driver.driver import estimate
 from bayesrel.driver.settings import checked
 from bayesrel.methods.registry import METHODS
 from bayesrel.results.result import Result
+from bayesrel.results.summary import partial_factors_text
 from bayesrel.studyfile.study import StudyFile
 from bayesrel.text.files import InputError
 from bayesrel.text.names import folded, nearest
@@ -27,14 +29,14 @@ def run(
     fresh: bool,
     keep_runs: bool,
     progress: bool | None,
-) -> Result:
+) -> tuple[StudyFile, Result]:
     study = StudyFile(path)
     arguments = _arguments(study, method, budget, seed)
-    _check_model(study)
+    check_model(study)
     if fresh and study.store and study.store.exists():
         note(f"The old store is now {set_aside(study.store)}.")
     with study.run.executor(workers) as executor:
-        return estimate(
+        result = estimate(
             study.problem,
             workers=workers or study.run.workers,
             executor=executor,
@@ -43,6 +45,7 @@ def run(
             keep_runs=keep_runs,
             **arguments,
         )
+    return study, advised(result)
 
 
 def compare(
@@ -63,11 +66,8 @@ def compare(
         reference = None if reference is None else number("--reference", reference, 0, 1)
     except ValueError as error:
         raise InputError(str(error)) from None
-    if plot is not None:
-        if plot.suffix.lower() not in _IMAGES:
-            raise InputError(f"--plot must end in one of {', '.join(_IMAGES)}, not {plot.name!r}")
-        check_output(plot, _IMAGES)
-    _check_model(study)
+    check_plot(plot)
+    check_model(study)
     seed = next(iter(studies.values()))["seed"]
     with study.run.executor(workers) as executor:
         where = {"workers": workers or study.run.workers, "executor": executor}
@@ -77,10 +77,30 @@ def compare(
     if plot is not None:
         from bayesrel import plots
 
-        figure = plots.comparison(compared).get_figure(root=True)
-        assert figure is not None
-        figure.savefig(plot, dpi=150)
+        save_plot(plots.comparison(compared), plot)
     return compared
+
+
+def check_plot(plot: Path | None) -> None:
+    if plot is not None:
+        if plot.suffix.lower() not in _IMAGES:
+            raise InputError(f"--plot must end in one of {', '.join(_IMAGES)}, not {plot.name!r}")
+        check_output(plot, _IMAGES)
+
+
+def save_plot(ax: Any, plot: Path) -> None:
+    ax.get_figure(root=True).savefig(plot, dpi=150)
+
+
+def printed(study: StudyFile, result: Result, as_json: bool) -> Any:
+    """A result as data or as text, with the partial factors that the file asks for."""
+    fractiles = study.report["fractiles"] or {}
+    if not as_json:
+        return "\n\n".join(filter(None, [str(result), partial_factors_text(result, fractiles)]))
+    wanted = fractiles and result.modes
+    return result.to_dict() | (
+        {"partial_factors": result.partial_factors(fractiles)} if wanted else {}
+    )
 
 
 def method_name(word: str) -> str:
@@ -103,7 +123,7 @@ def _arguments(
     return arguments
 
 
-def _check_model(study: StudyFile) -> None:
+def check_model(study: StudyFile) -> None:
     state = study.problem._model.limit_state
     if state and not state.runs_here:
         raise study.document.error(

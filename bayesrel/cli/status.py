@@ -54,8 +54,12 @@ def text(facts: dict[str, Any]) -> str:
             f"\n{study['method']}, seed {study['seed']}, budget {study['budget']:,}: "
             f"{counted(study['evaluations'], 'new run')}\n  {state}"
         )
-        if latest:
+        # A sweep or an optimisation has a probability for each design.
+        if latest and study["method"] not in ("sweep", "optimise"):
             low, high = latest["interval"]
             estimate = f"{latest['probability']:.2e}" if latest["probability"] else "none found"
-            lines.append(f"  probability {estimate}, 95% interval {low:.2e} to {high:.2e}")
+            span = (
+                "no interval" if (low, high) == (0, 1) else f"95% interval {low:.2e} to {high:.2e}"
+            )
+            lines.append(f"  probability {estimate}, {span}")
     return "\n".join(lines)

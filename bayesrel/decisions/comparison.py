@@ -40,6 +40,7 @@ def tally(method: str, results: Sequence[Result], reference: float | None) -> Ro
     error = coverage = math.nan
     if reference is not None:
         error = math.sqrt(np.mean((estimates / reference - 1) ** 2))
+    if reference is not None and not results[0]._approximate:
         coverage = float(np.mean([r.interval[0] <= reference <= r.interval[1] for r in results]))
     return Row(
         method=method,

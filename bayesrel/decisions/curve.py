@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from importlib import import_module
 from pathlib import Path
 from typing import Any, ClassVar, Self
@@ -29,13 +29,24 @@ from bayesrel.text.formats import quantity
 
 # No runs are spent where the probability is shown to be less than this.
 FLOOR = 1e-10
+HIGHEST_BETA = float(-ndtri(FLOOR))
 TOLERANCE = 0.1
 _GRID = np.linspace(0, 1, 4001)
 
 
 @dataclass
 class SweepMethod(findings.Spanning):
+    """Its fields are stored, so that a report can find the sweep again."""
+
     name: ClassVar[str] = "sweep"
+
+    parameter: str = field(init=False)
+    low: float = field(init=False)
+    high: float = field(init=False)
+
+    def __post_init__(self, space: DesignSpace) -> None:
+        super().__post_init__(space)
+        ((self.parameter, (self.low, self.high)),) = space.bounds.items()
 
     def run(self, task: Task) -> Steps[Estimate]:
         from bayesrel.decisions.sweeping import Sweeping  # which imports torch
@@ -136,7 +147,7 @@ class Sweep:
             raise TypeError("give one target, as in solve(beta=3.8) or solve(probability=1e-4)")
         if beta is None:
             beta = float(-ndtri(number("probability", probability, 0, 1)))
-        beta = number("beta", beta, -6, float(-ndtri(FLOOR)))
+        beta = number("beta", beta, -6, HIGHEST_BETA)
         excess = self._betas(_GRID) - beta
         rows = np.flatnonzero(np.diff(excess[:, 0] > 0))
         steps = excess[rows, 0] / (excess[rows, 0] - excess[rows + 1, 0])

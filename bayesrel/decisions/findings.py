@@ -15,6 +15,7 @@ from bayesrel.core.fields import Field
 from bayesrel.core.protocol import Method, OnError, Task
 from bayesrel.decisions.space import Design, DesignSpace
 from bayesrel.driver.driver import estimate
+from bayesrel.driver.settings import Settings, checked
 from bayesrel.learning.limits import check_learnable
 from bayesrel.methods.bayesian.nbss import NichingBSS
 from bayesrel.results.build import build_result
@@ -41,7 +42,7 @@ class Spanning(Method):
     def question(self) -> str:
         inputs = self._space.problem.describe()
         inputs.pop("units", None)
-        for name in self._space.names:  # its value in the problem plays no part
+        for name in self._space.names:  # a constant's own value plays no part
             inputs["constants"].pop(name, None)
         facts = json.dumps([self._space.bounds, inputs, self._facts()])
         rounded = json.loads(facts, parse_float=lambda text: f"{float(text):.8e}")
@@ -54,6 +55,11 @@ class Spanning(Method):
         check_learnable(dimension, None)
         if budget < FEWEST_RUNS:
             raise ValueError(f"a budget of {budget} is too little to learn from; allow 30 or more")
+
+    def settings(self, **given: Any) -> Settings:
+        """Some of `estimate`'s arguments, checked."""
+        usual = dict.fromkeys(("budget", "seed", "surrogate", "batch_size")) | {"on_error": "bound"}
+        return checked(self._space.spanning, self, **usual | given)
 
     def _facts(self) -> Any:
         return None

@@ -10,6 +10,7 @@ from scipy.stats import qmc
 
 from bayesrel.core.arrays import Floats
 from bayesrel.core.checks import is_number, listed, shown
+from bayesrel.core.codes import coded
 from bayesrel.decisions.space import DesignSpace
 
 POOL = 256
@@ -76,14 +77,16 @@ class Objective:
             value = function(**values)
         except (TypeError, ArithmeticError, ValueError) as error:
             kind = TypeError if isinstance(error, TypeError) else ValueError
-            raise kind(f"{what} is called with the keywords {values}, and fails: {error}") from None
+            message = f"{what} is called with the keywords {values}, and fails: {error}"
+            raise coded("bad-objective", kind(message)) from None
         if isinstance(value, np.ndarray) and value.size == 1:
             value = value.item()
         if not is_number(value):
             way = "; for h <= b, return b - h" * (type(value).__name__ == "bool")
             raise TypeError(f"{what} must return a number, not {shown(value)}{way}")
         if not np.isfinite(value):
-            raise ValueError(f"{what} is {value} at {values}; narrow the bounds")
+            message = f"{what} is {value} at {values}; narrow the bounds"
+            raise coded("bad-objective", ValueError(message))
         return float(value)
 
     def _found(self, starts: Floats) -> Floats:

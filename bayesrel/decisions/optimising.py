@@ -7,7 +7,8 @@ import numpy as np
 from scipy.special import ndtr
 
 from bayesrel.core.arrays import Floats
-from bayesrel.core.checks import one_of
+from bayesrel.core.checks import listed, suggestion
+from bayesrel.core.codes import coded
 from bayesrel.core.protocol import Task
 from bayesrel.decisions.objective import Objective
 from bayesrel.decisions.reserve import Candidate, Programme, Reserve
@@ -55,13 +56,17 @@ class Optimising(Survey):
             self._targets = {self._system: self._target}
             return
         if is_pooled(self.runs):
-            raise ValueError(
+            message = (
                 "g returns so many margins that they are learned as one field; give one beta, or "
                 "return a dict with an array for each target"
             )
+            raise coded("bad-target", ValueError(message))
         names, self._targets = list(self.task.names or "g"), {}
         for name, beta in self._target.items():
-            station = self._station(names.index(one_of("a margin in beta", name, names)))
+            if name not in names:
+                message = f"beta names {name!r}, but g returns the margins {listed(names)}"
+                raise coded("bad-target", ValueError(message + suggestion(name, names)))
+            station = self._station(names.index(name))
             # The system's search for failure modes does not reach as far as a stricter target.
             station.explores = beta > min(self._target.values()) + 0.5
             self._targets[station] = beta

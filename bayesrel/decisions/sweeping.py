@@ -7,16 +7,16 @@ from typing import Any
 import numpy as np
 
 from bayesrel.core.arrays import Floats
-from bayesrel.decisions.curve import FLOOR
+from bayesrel.decisions.curve import FLOOR, HIGHEST_BETA
 from bayesrel.decisions.space import Design
-from bayesrel.decisions.station import Station, index
+from bayesrel.decisions.station import Station
 from bayesrel.decisions.survey import Survey
 
 MOST_STATIONS = 33
 # The widest gap between stations in the end, as a share of the range.
 WIDEST = 1 / 8
 # The most that β may change from one station to the next, while it is within these limits.
-STEEPEST, LIMITS = 1.5, (-2.5, index(FLOOR))
+STEEPEST, LIMITS = 1.5, (-2.5, HIGHEST_BETA)
 # A gap is halved while β leaves the chord between a station's neighbours by more than this.
 BEND = 0.06
 

@@ -47,7 +47,7 @@ def on_reuse(replay: Replay) -> list[Notice]:
         return []
     text = (
         f"Of the {len(before):,} runs already in the store, {method.name} could reuse {reused:,}: "
-        "a sampler can use only the very points that it draws."
+        "it can use only the very points that it asks for."
     )
     return [Notice("sampler-reuse", text)]
 

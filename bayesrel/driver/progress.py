@@ -41,7 +41,8 @@ class Progress:
     def step(self, step: Step) -> None:
         if self._line is not None:
             low, high = step.interval
-            self._estimate = f"P = {step.probability:.2e} ({low:.1e} to {high:.1e}), {step.stage}"
+            span = "" if (low, high) == (0, 1) else f" ({low:.1e} to {high:.1e})"
+            self._estimate = f"P = {step.probability:.2e}{span}, {step.stage}"
             self._line.refresh()
 
     def close(self) -> None:

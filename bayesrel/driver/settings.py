@@ -6,6 +6,7 @@ from typing import Any, cast, get_args
 
 from bayesrel.core.checks import flag, one_of, shown, whole
 from bayesrel.core.protocol import Method, OnError
+from bayesrel.methods.local.form import check_inputs
 from bayesrel.methods.registry import resolve
 from bayesrel.problem.problem import Problem
 from bayesrel.results.result import Result
@@ -62,6 +63,7 @@ def checked(
     seed = None if seed is None else whole("seed", seed, 0)
     on_error = one_of("on_error", on_error, get_args(OnError))
     method.check(problem.dimension, budget)
+    check_inputs(method, problem._inputs)
     return Settings(
         method, budget, seed, cast(OnError, on_error), batch_size, asynchronous, default_budget
     )

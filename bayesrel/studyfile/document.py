@@ -7,13 +7,14 @@ from bayesrel.studyfile.syntax import parse
 from bayesrel.text.files import read_text
 
 MOST_MEGABYTES = 5
+_TABLES = ("model", "inputs", "correlation", "dependence", "run", "report", "sweep", "optimise")
 
 
 def read_document(path: Path) -> tuple[Section, str]:
     """The top table, and the text."""
     text = read_text(path, MOST_MEGABYTES)
     study = Section(path, "", parse(text, path))
-    study.allow(["model", "inputs", "correlation", "dependence", "run"])
+    study.allow(_TABLES)
     return study, text
 
 

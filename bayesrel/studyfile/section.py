@@ -38,6 +38,9 @@ _OTHER_WORDS = {
     "condition": "require",
     "conditions": "require",
     "increment": "step",
+    "parameter": "name",
+    "bounds": "range",
+    "objective": "cost",
 }
 # In TOML a key belongs to the last table above it, which is easily the wrong one.
 _HOMES = {

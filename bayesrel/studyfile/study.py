@@ -7,6 +7,7 @@ from bayesrel.driver.study import Study
 from bayesrel.store.identity import Identity
 from bayesrel.store.store import Store
 from bayesrel.studyfile.command import check_programs
+from bayesrel.studyfile.decisions import read_optimise, read_report, read_sweep
 from bayesrel.studyfile.document import read_document, required_store, store_of
 from bayesrel.studyfile.model import read_model
 from bayesrel.studyfile.run import RunSection
@@ -20,6 +21,13 @@ class StudyFile:
         self.problem = self.model.problem
         self.run = RunSection(self.document.table("run"), self.problem)
         self.store = store_of(self.document)
+        self.report = read_report(self.document.table("report"), self.problem)
+        if (sweep := self.document.table("sweep")).values:
+            read_sweep(sweep, self.problem)
+        self.optimise = None
+        if "optimise" in self.document:
+            table = self.document.table("optimise")
+            self.optimise = read_optimise(table, self.problem, self.report["target_beta"])
 
     def check_programs(self) -> None:
         """Unless the solver is to run on a cluster, it must be on this machine."""
