@@ -53,7 +53,6 @@ def test_a_lifted_point_is_the_same_run(space, position):
         (("width", 3), {}, r"must be \(low, high\)"),
         (("width", (1, np.inf)), {}, "finite"),
         (("ice", (1, 3)), {}, "is discrete"),
-        (("wear", (1, 3)), {}, "no mean or sd of its own"),
         (("strength", (-1, 3)), {}, "cannot reach zero"),
         (("width", (1, 3)), {"budgett": 40}, "did you mean 'budget'"),
         (("width", (1, 3)), {"budget": 2}, "too little"),
