@@ -97,7 +97,7 @@ class NIS(Method):
             reason = "failures were found, but the budget ran out before they could be weighed"
             estimate = plain.estimate(Notice("budget", reason))
         details = {"niches": len(starts), "effective_niches": sample.niches, "fits": fits}
-        return _qualify(replace(estimate, details=details), search)
+        return _qualify(replace(estimate, details=details), search, plain)
 
 
 def _fit(
@@ -141,17 +141,18 @@ def _sample_and_refine(
         sample.report(task, "sampling")
 
 
-def _qualify(estimate: Estimate, search: NicheSearch) -> Estimate:
-    """Say if the search for niches was cut short, which no interval can account for."""
+def _qualify(estimate: Estimate, search: NicheSearch, plain: MonteCarloSample) -> Estimate:
+    """Say if the search for niches was cut short. Then only the plain samples bound the rest."""
     if search.out_of_budget:
         warning = Notice(
             "budget_search",
-            "The budget cut short the search for failure modes, so the probability and its "
-            "interval may be too low; raise the budget.",
+            "The budget cut short the search for failure modes, so the probability may be far too "
+            "low, and its interval reaches up to what plain samples allow; raise the budget.",
         )
         reason = Notice("budget", "the budget ran out during the search for failure modes")
         return replace(
             estimate,
+            interval=(estimate.interval[0], max(estimate.interval[1], plain.interval[1])),
             converged=False,
             stop_reason=reason if estimate.converged else estimate.stop_reason,
             warnings=(warning,),
