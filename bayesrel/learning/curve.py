@@ -48,7 +48,8 @@ def exceedance_curve(estimate: Estimate, design_points: Floats) -> Curve | None:
         return None
 
     def below(margins: Floats, terms: Floats) -> Floats:
-        return np.cumsum(np.bincount(np.searchsorted(levels, margins), terms, len(levels) + 1))[:-1]
+        between = np.bincount(np.searchsorted(levels, margins), terms, len(levels) + 1)
+        return np.cumsum(between[:-1], dtype=float)
 
     p, zero = below(middle, weights).clip(1e-300, 1), int(np.searchsorted(levels, 0))
     sampling = np.sqrt(np.maximum(below(middle, weights**2) / p**2 - 1 / len(points), 0))

@@ -48,7 +48,8 @@ def locations(places: Places | None, weights: Floats) -> tuple[Location, ...]:
         return ()
     shares = np.bincount(places.governing + 1, weights, len(places.names) + 1)[1:] / weights.sum()
     order = np.argsort(-shares, kind="stable")[: np.count_nonzero(shares)]
-    return tuple(Location(*places.names[row], min(float(shares[row]), 1.0)) for row in order)
+    named = ((*places.names[row], min(float(shares[row]), 1.0)) for row in order.tolist())
+    return tuple(Location(margin, label, share) for margin, label, share in named)
 
 
 def mode_locations(

@@ -19,6 +19,7 @@ from bayesrel.core.estimate import Curve, DesignPoint, Estimate, Step
 from bayesrel.core.protocol import Method
 from bayesrel.problem.problem import Problem
 from bayesrel.results.derived import approximations, named_mode, or_else, partial_factors
+from bayesrel.results.exceedance import in_units_of_g, interpolated
 from bayesrel.results.locations import located, locations, mode_locations
 from bayesrel.results.records import (
     Crash,
@@ -31,7 +32,7 @@ from bayesrel.results.records import (
 )
 from bayesrel.results.sensitivities import sensitivities
 from bayesrel.results.summary import summary
-from bayesrel.results.view import SurrogateView, outputs_of
+from bayesrel.results.view import SurrogateView
 from bayesrel.sampling.weights import systematic_resample
 
 MOST_FAILURE_SAMPLES = 10_000
@@ -173,13 +174,7 @@ class Result:
     def curve(self) -> ExceedanceCurve | None:
         """The probability at other thresholds, if the method gives it and g is one margin."""
         curve = self._estimate.curve or self._learned_curve
-        if curve is None or not self._single:
-            return None
-        kept = np.isfinite(curve.levels) & (curve.probabilities > 0)
-        thresholds = outputs_of(self._problem, curve.levels[kept])
-        if not kept.any():
-            return None
-        return ExceedanceCurve(thresholds, curve.probabilities[kept], curve.covs[kept])
+        return in_units_of_g(self._problem, curve) if curve and self._single else None
 
     def exceedance(self, threshold: ArrayLike) -> Any:
         """The probability of failure at another threshold, or at an array of them."""
@@ -189,16 +184,7 @@ class Result:
                 f"this result of {self.method!r} has no exceedance curve; 'sus' and 'mc' give one "
                 "for a single margin, and so does the default method once its runs support one"
             )
-        wanted = self._problem._margins(np.asarray(threshold, dtype=float))
-        levels = self._problem._margins(curve.thresholds)
-        beyond = (wanted > levels[-1]) & (curve.probabilities[-1] < 1)
-        if (~(wanted >= levels[0]) | beyond).any():
-            raise ValueError(
-                f"the study covers thresholds from {curve.thresholds.min():.6g} to "
-                f"{curve.thresholds.max():.6g}; for one beyond, estimate again with that threshold"
-            )
-        probability = np.exp(np.interp(wanted, levels, np.log(curve.probabilities)))
-        return probability if probability.ndim else float(probability)
+        return interpolated(self._problem, curve, threshold)
 
     def to_dict(self) -> dict[str, Any]:
         """The result as plain data that is strict JSON: an infinite value is None."""
@@ -254,7 +240,8 @@ class Result:
         low, high = self.interval
         doubts = [] if self.converged else ["not converged"]
         doubts += ["with warnings"] * bool(self.warnings)
-        parts = [f"{self.probability:.3g} ({low:.3g} to {high:.3g})", self.method]
+        span = "an approximation" if self._approximate else f"{low:.3g} to {high:.3g}"
+        parts = [f"{self.probability:.3g} ({span})", self.method]
         return f"<Result: {', '.join([*parts, f'{self.evaluations} evaluations', *doubts])}>"
 
     def _repr_html_(self) -> str:
@@ -292,7 +279,7 @@ class Result:
         if estimate.design_points is not None:
             return tuple(point for point in estimate.design_points if point.share >= LEAST_SHARE)
         failures = None if self._extrapolated else estimate.failures
-        found = or_else([], lambda: find_modes(failures, estimate.surrogate, self.probability))
+        found = or_else(None, lambda: find_modes(failures, estimate.surrogate, self.probability))
         found = found or find_modes(failures, None, self.probability)
         return tuple(DesignPoint(mode.direction, mode.beta, mode.share, ()) for mode in found)
 

@@ -70,7 +70,7 @@ def sensitivities(estimate: Estimate, inputs: Inputs, directions: Floats) -> Sen
         values, errors = {}, {}
         for parameter, shift in shifts.items():
             change, error = part(column, shift)
-            size = np.sqrt(np.mean(shift.delta(scores[..., column].ravel()[:999]) ** 2))
+            size = np.median(np.abs(shift.delta(scores[..., column])))
             values[parameter] = rate * change
             errors[f"{parameter}_error"] = math.hypot(
                 rate * error, slope_error * size, rate * change * doubt * (hazard(beta) - beta)

@@ -36,7 +36,7 @@ def partial_factors_text(result: "Result", fractiles: Mapping[str, float]) -> st
     if not (result.modes and fractiles):
         return ""
     mode, problem = result.modes[0], result._problem
-    rows = [("", "fractile", "characteristic", "design", "factor")]
+    rows: list[tuple[str, ...]] = [("", "fractile", "characteristic", "design", "factor")]
     for name, factor in result.partial_factors(fractiles).items():
         values = (problem._inputs.fractile(name, fractiles[name]), mode.design_point[name])
         cells = (f"{fractiles[name]:g}", *map(quantity, values))

@@ -199,3 +199,11 @@ def test_tiny_levels_and_collapsed_components(method):
 def test_bad_options_are_named(method, options):
     with pytest.raises((TypeError, ValueError), match=next(iter(options))):
         method(**options)
+
+
+def test_a_search_that_was_cut_short_leaves_the_interval_open_upwards():
+    problem = br.problems.get("portfolio_32")
+    for seed in range(3):
+        result = br.estimate(problem, "nis", budget=700, seed=seed)
+        assert not result.converged
+        assert result.interval[1] > problem.reference

@@ -33,7 +33,7 @@ class Tangent:
     def __post_init__(self) -> None:
         self.point, self.pulls = self.planes.nearest()
         self.distance = float(np.linalg.norm(self.point))
-        self.direction = unit(self.point) if self.pulls.any() else self.planes.normals[0]
+        self.direction = unit(self.point) if self.distance > 1e-9 else self.planes.normals[0]
 
     @property
     def columns(self) -> tuple[int, ...]:
@@ -43,7 +43,7 @@ class Tangent:
 
     @property
     def corner(self) -> bool:
-        return np.count_nonzero(self.pulls) > 1
+        return bool(np.count_nonzero(self.pulls) > 1)
 
 
 @dataclass
@@ -67,7 +67,8 @@ class Analysis:
             return
         self.inverted, self.width = bool(self.task.system.margin(origin) < 0), len(origin)
         for cut in self._cuts(origin):
-            before, outcomes = len(self.tangents), []
+            before = len(self.tangents)
+            outcomes: list[Outcome] = []
             for number in range(len(starts) + more + RESTARTS):
                 if number < len(starts):
                     start = starts[number]

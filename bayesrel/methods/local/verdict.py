@@ -106,13 +106,17 @@ def _outcome(analysis: Analysis) -> tuple[Notice, tuple[Notice, ...]]:
     if not lost:
         found = "a design point was" if count == 1 else f"{count} design points were"
         return Notice("converged", f"{found} found"), ()
-    cause = _CAUSES[lost[0]]
-    advice = "Check the sign of g and the threshold, or use the default method, which needs none."
     if count:
-        text = f"The figure leaves out {len(lost)} of the system's ways of failing, which have no "
-        reason = f"no design point was found for a part of the system: {cause}"
-        text += "design point. If they can fail, it is too low; the default method would tell."
+        what = "no design point was found for a part of the system"
+        text = (
+            f"The figure leaves out {len(lost)} of the system's ways of failing, for which no "
+            "design point was found. If they can fail it is too low; the default method would tell."
+        )
     else:
-        reason = f"no design point was found: {cause}"
-        text = f"Without a design point nothing is known of the probability. {advice}"
-    return Notice("no_design_point", reason), (Notice("no_design_point", text),)
+        what = "no design point was found"
+        text = (
+            "Without a design point nothing is known of the probability. Check the sign of g and "
+            "the threshold; then try more starts, or the default method, which needs no slopes."
+        )
+    reason = Notice("no_design_point", f"{what}: {_CAUSES[lost[0]]}")
+    return reason, (Notice("no_design_point", text),)
