@@ -68,13 +68,13 @@ class Web:
             -1, len(cases[0])
         )
 
-    def stress(self, thickness, loads):
-        """The largest von Mises stress (n,), and its element, for (n,) and (n, 3)."""
+    def field(self, thickness, loads):
+        """The von Mises stress (n, points) for thicknesses (n,) and loads (n, 3)."""
         scores = (thickness - law("thickness").mean()) / law("thickness").std()
         products = loads[:, PAIRS[0]] * loads[:, PAIRS[1]]
         terms = np.vander(scores, self.degree + 1)[:, :, None] * products[:, None]
         squares = terms.reshape(len(loads), -1) @ self.forms
-        return np.sqrt(squares.max(axis=1)) / thickness**2, self.elements[squares.argmax(axis=1)]
+        return np.sqrt(squares.clip(min=0)) / thickness[:, None] ** 2
 
 
 def reference(web, points=2**15, repeats=8):
@@ -86,7 +86,8 @@ def reference(web, points=2**15, repeats=8):
             weights = np.prod(stats.norm.pdf(u) / stats.norm.pdf(u, scale=spread), axis=1)
             tails = stats.norm.sf(u.clip(-7, 9))
             x = np.column_stack([law(name).isf(p) for name, p in zip(SPREAD, tails.T, strict=True)])
-            stress, elements = web.stress(x[:, 0], x[:, 1:])
+            field = web.field(x[:, 0], x[:, 1:])
+            stress, elements = field.max(axis=1), web.elements[field.argmax(axis=1)]
             np.add.at(share, elements, weights * law("strength").cdf(stress) / points)
     estimates = shares.sum(axis=1)
     return estimates.mean(), stats.sem(estimates), shares.mean(axis=0) / estimates.mean()
