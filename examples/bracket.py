@@ -162,16 +162,22 @@ def stress_figure(point):
     return figure
 
 
+def hot_spot_figure(result):
+    nodes, elements = mesh().p.T, mesh().t.T
+    ax = br.plots.locations(result, at=nodes[elements])
+    ax.set_axis_off()
+    return ax.figure
+
+
 def write_report(result, path):
-    where = br.plots.locations(result, at=mesh().p.T[mesh().t.T])
-    where.set_axis_off()
     return result.report(
         path,
         title="Steel bracket with three holes",
         period="1 year",
         target_beta=4.2,
+        fractiles={"hoist": 0.98, "deck": 0.98, "surge": 0.98, "strength": 0.05},
         figures={
-            "Share of the failures at each hot spot": where,
+            "Share of the failures at each hot spot": hot_spot_figure(result),
             "Stress at the design point of mode 1": stress_figure(result.modes[0].design_point),
         },
     )

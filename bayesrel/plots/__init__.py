@@ -7,6 +7,7 @@ from bayesrel.plots.branches import tree
 from bayesrel.plots.estimates import comparison, exceedance, history
 from bayesrel.plots.places import locations
 from bayesrel.plots.shares import importance, modes
+from bayesrel.plots.sizing import sweep
 from bayesrel.plots.slices import limit_state
 from bayesrel.plots.validation import leave_one_out
 
@@ -19,5 +20,6 @@ __all__ = [
     "limit_state",
     "locations",
     "modes",
+    "sweep",
     "tree",
 ]

@@ -21,24 +21,25 @@ def history(result: Result, ax: Axes | None = None) -> Axes:
     steps = style.checked(result).history
     p, (low, high) = result.probability, result.interval
     rows = [(step.evaluations, step.probability, *step.interval) for step in steps]
+    if result._approximate:  # it has no interval
+        rows, low, high = [(*row[:2], row[1], row[1]) for row in rows], p, p
     rows = [row for row in rows if row[3] > 0]  # the others have no place on a logarithmic axis
     counts, estimates, lows, highs = np.array([*rows, (result.evaluations, p, low, high)]).T
     values = np.concatenate([estimates, lows, highs])
     values = values[(values > 0) & np.isfinite(values)]
-    if len(values) == 0:
+    if len(values) == 0 or (result._approximate and p == 0):
         raise NothingToPlotError("this study has no history of estimates")
     ax = style.axes(ax)
     reach, centre = 10.0**_DECADES_SHOWN, p or high or values.min()
     bottom = min(max(values.min(), centre / reach), low or centre / 10)
     # A sampler has nothing but an upper bound until it first finds a failure.
     top = max(values.max() if (estimates == 0).any() else min(values.max(), centre * reach), high)
-    ax.fill_between(
-        counts, lows.clip(bottom / reach), highs, color=BLUE, alpha=0.18, lw=0, label="95% interval"
-    )
+    if not result._approximate:
+        style.band(ax, counts, lows.clip(bottom / reach), highs)
     if estimates.any():
         found = np.where(estimates > 0, estimates, np.nan)
         ax.plot(counts, found, ".-" if len(rows) < 60 else "-", color=BLUE, ms=4, label="estimate")
-    if p > 0:
+    if p > 0 and not result._extrapolated:
         ax.plot(counts[[-1, -1]], [low or bottom / reach, high], color=INK)
         ax.plot(counts[-1], p, "o", color=INK, ms=5, label=f"result, {short(p)}")
     else:
@@ -58,8 +59,8 @@ def exceedance(result: Result, ax: Axes | None = None) -> Axes:
     curve = style.checked(result).curve
     if curve is None or len(curve.thresholds) < 2:
         raise NothingToPlotError(
-            f"this study of {result.method!r} has no exceedance curve; 'sus' and 'mc' give one for "
-            "a single margin"
+            f"this study of {result.method!r} has no exceedance curve; 'sus', 'mc' and the default "
+            "method give one for a single margin or field"
         )
     ax, problem = style.axes(ax), result._problem
     # The commonest events can lie far out in g, and are of no interest.
@@ -67,7 +68,7 @@ def exceedance(result: Result, ax: Axes | None = None) -> Axes:
     levels, p = curve.thresholds[kept], curve.probabilities[kept]
     covs = np.nan_to_num(curve.covs[kept]).clip(0, 10)
     lows, highs = np.array([interval_from_cov(*pair) for pair in zip(p, covs, strict=True)]).T
-    ax.fill_between(levels, lows, highs, color=BLUE, alpha=0.18, lw=0, label="95% interval")
+    style.band(ax, levels, lows, highs)
     ax.plot(levels, p, color=BLUE, label="estimate")
     ax.axvline(problem.threshold, color=RED, lw=1, ls="--", label="the study's threshold")
     if result.probability > 0:

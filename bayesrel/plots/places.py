@@ -58,7 +58,7 @@ def locations(
         parts = [(style.label(str(place)), place.share) for place in places]
         return share_bars(ax, parts, result.probability, [BLUE] * MOST_BARS)
     shapes, rows = _geometry(at, places)
-    shares = np.bincount(rows, [place.share for place in places], len(shapes))
+    shares = np.bincount(rows, [place.share for place in places], len(shapes)).astype(float)
     return (_along if shapes.ndim == 1 else _on_plane)(ax, shapes, shares)
 
 
@@ -115,9 +115,9 @@ def _on_plane(ax: Axes | None, shapes: Floats, shares: Floats) -> Axes:
     else:
         centres, bars = shapes.mean(axis=1), shapes.shape[1] == 2
         thickness = 2 if bars else 0.25
-        mesh = PolyCollection(shapes, fc="#e9eef3", ec="#9aa8b6", lw=thickness, rasterized=many)
+        mesh = PolyCollection([*shapes], fc="#e9eef3", ec="#9aa8b6", lw=thickness, rasterized=many)
         ax.add_collection(mesh)
-        ax.add_collection(PolyCollection(shapes[found], fc=RED, ec=RED, lw=2 * thickness))
+        ax.add_collection(PolyCollection([*shapes[found]], fc=RED, ec=RED, lw=2 * thickness))
     for centre, share, _ in _hot_spots(centres, shares):
         diameter = 8 + 36 * share**0.5
         ax.plot(*centre, "o", ms=diameter, mfc=(RED, 0.22), mec=RED, mew=1, clip_on=False)
@@ -130,7 +130,8 @@ def _on_plane(ax: Axes | None, shapes: Floats, shares: Floats) -> Axes:
 def _hot_spots(centres: Floats, shares: Floats) -> list[tuple[Floats, float, float]]:
     """The worst place of each neighbourhood, with the share of the whole and its own."""
     reach = _NEIGHBOURS * np.linalg.norm(np.ptp(centres, axis=0))
-    left, spots = shares.copy(), []
+    left = shares.copy()
+    spots: list[tuple[Floats, float, float]] = []
     while len(spots) < MOST_BARS and left.any():
         worst = left.argmax()
         near = np.linalg.norm(centres - centres[worst], axis=1) <= reach

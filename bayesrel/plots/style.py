@@ -8,6 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter
+from numpy.typing import ArrayLike
 
 from bayesrel.core.checks import shown
 from bayesrel.results.result import Result
@@ -51,6 +52,10 @@ def label(name: str, most: int = 28) -> str:
     if len(name) > most:
         name = f"{name[: most // 2]}…{name[1 - most // 2 :]}"
     return (" " if name.startswith("_") else "") + name.replace("$", r"\$")
+
+
+def band(ax: Axes, x: ArrayLike, low: ArrayLike, high: ArrayLike) -> None:
+    ax.fill_between(x, low, high, color=BLUE, alpha=0.18, lw=0, label="95% interval")
 
 
 def legend(ax: Axes, columns: int = 3) -> None:

@@ -6,9 +6,9 @@ import numpy as np
 
 from bayesrel.core.estimate import Surrogate
 from bayesrel.core.intervals import Z95
-from bayesrel.report.words import is_approximate, is_bound, runs_made
+from bayesrel.report.words import is_bound, runs_made
 from bayesrel.results.result import Result
-from bayesrel.text.formats import counted, percent, typeset_probability
+from bayesrel.text.formats import counted, percent, signed, typeset_probability
 
 _SUBSET = "walks towards failure through ever rarer levels, and multiplies their probabilities"
 _IMPORTANCE = "draws runs where failure is likely, and weights each by how likely it really is"
@@ -47,8 +47,16 @@ def basis(result: Result) -> Iterator[tuple[str, str]]:
             f"{held.sum():,} held the true value in their 95% range; about 19 in 20 should."
         )
         yield "Test of the surrogate", text
-    if not (is_bound(result) or is_approximate(result)):
+    if not (is_bound(result) or result._approximate):
         yield from _errors(result)
+    if others := result._approximations:
+        figures = (
+            f"{name} gives {typeset_probability(p)}, or β = {signed(beta)}"
+            for name, (p, beta) in others.items()
+        )
+        where = "the same runs" if surrogate is None else "the same surrogate, at no cost in runs"
+        text = "They simplify the limit state at each design point, and have no interval."
+        yield "Approximations", f"From {where}: {'; '.join(figures)}. {text}"
     text = (
         "Errors in the model, its mesh or the distributions of its inputs, and any way of failing "
         "that g does not describe or that left no trace in the runs."

@@ -69,9 +69,10 @@ def _formulas(problem: Problem) -> dict[str, str]:
         if isinstance(part, Expression):
             formulas[name] = _written(part)
         elif isinstance(node := _returned(_plain(part)), ast.Dict):
+            if not all(isinstance(key, ast.Constant) for key in node.keys):
+                return {name: ast.unparse(node)}
             for key, value in zip(node.keys, node.values, strict=True):
-                if isinstance(key, ast.Constant):
-                    formulas[str(key.value)] = ast.unparse(value)
+                formulas[str(ast.literal_eval(key or ""))] = ast.unparse(value)
         elif node is not None:
             formulas[name] = ast.unparse(node)
     return formulas

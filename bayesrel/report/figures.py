@@ -19,7 +19,7 @@ from bayesrel.plots.style import NothingToPlotError
 from bayesrel.plots.views import TowardsFailure, view_of
 from bayesrel.problem.problem import Problem
 from bayesrel.report.tables import MOST_MODES, Table
-from bayesrel.report.words import is_approximate, is_bound
+from bayesrel.report.words import is_bound
 from bayesrel.results.fits import fits_of
 from bayesrel.results.result import Result
 
@@ -34,7 +34,7 @@ class Figure:
     source: str  # a data URL
 
 
-Wanted = Iterator[tuple[Callable[[Result], Axes], str, str]]  # a plot, its title and caption
+Wanted = Iterable[tuple[Callable[[Result], Axes], str, str]]  # a plot, its title and caption
 
 
 def own_figures(figures: Mapping[str, Any] | None) -> list[Figure]:
@@ -51,15 +51,15 @@ def own_figures(figures: Mapping[str, Any] | None) -> list[Figure]:
 
 def place_figures(result: Result) -> list[Figure]:
     wanted = [(plots.locations, "Where it fails first", "")] * (len(result.locations) > 1)
-    return [] if is_bound(result) else _drawn(result, iter(wanted))
+    return [] if is_bound(result) else drawn(result, wanted)
 
 
 def failure_figures(result: Result) -> list[Figure]:
-    return [] if is_bound(result) else _drawn(result, _of_failure(result))
+    return [] if is_bound(result) else drawn(result, _of_failure(result))
 
 
 def basis_figures(result: Result) -> list[Figure]:
-    return _drawn(result, _of_basis(result))
+    return drawn(result, _of_basis(result))
 
 
 def fit_figures(problem: Problem) -> list[tuple[Figure, Table]]:
@@ -97,7 +97,7 @@ def source(drawn: Axes | matplotlib.figure.Figure) -> str:
     return f"data:image/svg+xml;base64,{base64.b64encode(image.getvalue()).decode()}"
 
 
-def _drawn(result: Result, wanted: Wanted) -> list[Figure]:
+def drawn(result: Result, wanted: Wanted) -> list[Figure]:
     made = []
     with styled(result._problem, [*(result._component_names or ()), *map(str, result.locations)]):
         for plot, title, caption in wanted:
@@ -123,7 +123,7 @@ def _of_failure(result: Result) -> Wanted:
 
 
 def _of_basis(result: Result) -> Wanted:
-    if not is_approximate(result):
+    if not result._approximate:
         yield plots.history, "The estimate along the way", _history_caption(result)
     yield (
         plots.limit_state,
@@ -147,7 +147,7 @@ def _of_basis(result: Result) -> Wanted:
 
 
 def _history_caption(result: Result) -> str:
-    if result.probability == 0:
+    if is_bound(result):
         return "The upper bound as the runs came in. Only the last one stands."
     if result.method == "bss":
         return "Each step is the probability of one stage's threshold; the last is that of failure."

@@ -6,16 +6,20 @@ from collections.abc import Mapping
 from datetime import datetime
 from functools import cache
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
-from bayesrel.report import facts, tables, target, words
+from bayesrel.report import facts, levers, tables, target, words
 from bayesrel.report.basis import basis
 from bayesrel.report.brief import Brief
 from bayesrel.report.criterion import criterion_of, source_of
 from bayesrel.results.result import Result
 from bayesrel.text.formats import counted, percent, signed, typeset_probability
+
+if TYPE_CHECKING:
+    from bayesrel.decisions.curve import Sweep
+    from bayesrel.decisions.optimum import Optimum
 
 
 def write(
@@ -28,22 +32,30 @@ def write(
     target_beta: float | None = None,
     figures: Mapping[str, Any] | None = None,
     fractiles: Mapping[str, float] | None = None,
-    sweep: Any = None,
-    optimum: Any = None,
+    sweep: "Sweep | None" = None,
+    optimum: "Optimum | None" = None,
     command: str | None = None,
     sources: Mapping[str, str] | None = None,
 ) -> Path:
     """Write the report. A study file adds its `command` and the text of its `sources`."""
+    from bayesrel.report import decision
     from bayesrel.report import figures as drawn
 
+    if target_beta is None and optimum is not None and isinstance(optimum.target, float):
+        target_beta = optimum.target
     path, brief = Path(path), Brief(title, criterion, period, target_beta)
     if not path.absolute().parent.is_dir():
         raise FileNotFoundError(errno.ENOENT, "there is no folder for the report", str(path.parent))
     problem = result._problem
+    changes = [levers.sensitivities(result), *levers.partial_factors(result, fractiles)]
+    decisions = [] if sweep is None else [decision.of_sweep(sweep, result, target_beta)]
+    decisions += [] if optimum is None else [decision.of_optimum(optimum, result)]
     page = _templates().get_template("report.html")
     html = page.render(
         _summary(result),
         brief=brief,
+        decisions=decisions,
+        design=decision.design_of(problem, sweep, optimum),
         written=datetime.now().astimezone().strftime("%Y-%m-%d %H:%M %z"),
         software=facts.version("bayesrel"),
         criterion=criterion_of(problem, criterion),
@@ -53,17 +65,19 @@ def write(
         verdict=None if target_beta is None else target.verdict(result, target_beta),
         scale=None if target_beta is None else target.scale(result, target_beta),
         own_figures=drawn.own_figures(figures),
+        design_points=tables.design_points(result),
         place_figures=drawn.place_figures(result),
         outputs=tables.outputs(result),
         failure_figures=drawn.failure_figures(result),
+        levers=[table for table in changes if table],
         basis=list(basis(result)),
         basis_figures=drawn.basis_figures(result),
         inputs=tables.inputs(problem),
         fits=drawn.fit_figures(problem),
-        runs=tables.runs(result),
+        runs=tables.runs(decisions[-1].spanning if decisions else result),
         crashes=tables.crashes(result),
         settings=facts.settings(result),
-        command=command or facts.call(result),
+        command=command or "\n".join(part.call for part in decisions) or facts.call(result),
         reproducible=result._reproducible,
         sources=sources or source_of(problem),
     )

@@ -3,7 +3,7 @@
 import math
 import re
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -16,12 +16,12 @@ from bayesrel.report.words import runs_made
 from bayesrel.results.inputs import grouped, ranked_inputs
 from bayesrel.results.records import Crash
 from bayesrel.results.result import Result
-from bayesrel.text.formats import counted, percent, quantity, typeset_probability
+from bayesrel.text.formats import counted, percent, quantity, signed, typeset_probability
 
 MOST_MODES, MOST_INPUTS, MOST_PLACES, MOST_CRASHES = 4, 12, 10, 50
 # A study of more runs than the most is a sampler's, and only its first few are listed.
 MOST_RUNS, FIRST_RUNS = 700, 25
-COLUMNS_ON_A_PAGE = 7
+MOST_ROWS, COLUMNS_ON_A_PAGE = 1000, 7
 _STATUS = {"crash": "crashed", "timeout": "timed out", "nan": "gave NaN"}
 
 
@@ -39,6 +39,7 @@ class Table:
     title: str = ""
     note: str = ""
     words: Sequence[int] = ()  # the columns that hold words rather than figures
+    marked: Collection[int] = ()  # the rows that stand out
 
 
 def share(value: float) -> Cell:
@@ -79,6 +80,7 @@ def modes(result: Result) -> list[dict[str, Any]]:
                 problem._labelled(name),
                 quantity(medians[problem.names.index(name)]),
                 quantity(mode.design_point[name]),
+                signed(mode.alpha[name]) if mode.alpha else "–",
                 share(mode.importance[name]),
             ]
             for name in leading
@@ -87,9 +89,22 @@ def modes(result: Result) -> list[dict[str, Any]]:
         if rest := problem.dimension - len(leading):
             lesser = max(1 - sum(mode.importance[name] for name in leading), 0)
             note = f"Not listed: {counted(rest, 'input')}, with an importance of {percent(lesser)}."
-        table = Table(["Input", "Median", "Design point", "Importance"], rows, note=note)
+        table = Table(["Input", "Median", "Design point", "α", "α²"], rows, note=note)
         described.append({"mode": mode, "inputs": table})
     return described
+
+
+def design_points(result: Result) -> Table | None:
+    """Every input of those modes, if their own tables leave some out."""
+    problem, shown = result._problem, result.modes[:MOST_MODES]
+    if problem.dimension <= MOST_INPUTS or not shown:
+        return None
+    rows = [
+        [problem._labelled(name), *(quantity(mode.design_point[name]) for mode in shown)]
+        for name in problem.names[:MOST_ROWS]
+    ]
+    heads = ["Input", *(f"Mode {number}" for number in range(1, len(shown) + 1))]
+    return Table(heads, rows, "The design points in full", _first(problem.dimension))
 
 
 def outputs(result: Result) -> list[Table | None]:
@@ -103,7 +118,7 @@ def outputs(result: Result) -> list[Table | None]:
             [result._problem._labelled(name), _with_error(reading), quantity(reading.nearest)]
             for name, reading in found.readings.items()
         ]
-        heads = ["Solver's output", "Design point", f"Nearest run, no. {found.run}"]
+        heads = ["Solver's output", "Design point", f"Nearest run ({found.run})"]
         tables.append(Table(heads, rows))
     return tables
 
@@ -127,6 +142,7 @@ def inputs(problem: Problem) -> dict[str, Any]:
     )
     heads = ["Input", "Distribution", "Mean", "SD", "0.1% fractile", "Median", "99.9% fractile"]
     pairs = [[f"{a} and {b}", quantity(value)] for a, b, value in described["correlation"]]
+    correlation = Table(["Inputs", "Correlation"], pairs[:MOST_ROWS], note=_first(len(pairs)))
     copulas = [(c["inputs"], copula_text(c)) for c in described.get("dependence", ())]
     return {
         "laws": Table(heads, rows, note=note * conditional, words=[1]),
@@ -135,7 +151,7 @@ def inputs(problem: Problem) -> dict[str, Any]:
             for name, value in described["constants"].items()
         ],
         "copulas": copulas,
-        "correlation": Table(["Inputs", "Correlation"], pairs) if pairs else None,
+        "correlation": correlation if pairs else None,
         "independent": problem.dimension > 1 and not (pairs or copulas or conditional),
     }
 
@@ -183,6 +199,7 @@ def runs(result: Result) -> list[Table]:
             ],
             title="The same runs, continued" * (number > 0),
             note=" ".join(notes),
+            marked={i for i in range(count) if outcomes[i] != "holds"},
         )
         for number, part in enumerate(parts)
     ]
@@ -214,6 +231,10 @@ def crashes(result: Result) -> dict[str, Any]:
         "groups": [(len(group), group[0].message, table(group)) for group in largest],
         "others": len(result.crashes) - sum(map(len, largest)),
     }
+
+
+def _first(count: int) -> str:
+    return f"The first {MOST_ROWS:,} of {count:,}." * (count > MOST_ROWS)
 
 
 def _figure(value: float) -> str:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from scipy.special import ndtr, ndtri
 
-from bayesrel.report.words import Banner, index, is_approximate, is_bound
+from bayesrel.report.words import Banner, index, is_bound
 from bayesrel.results.result import Result
 from bayesrel.text.formats import signed, typeset_probability
 
@@ -29,7 +29,7 @@ def required(target: float) -> str:
 
 def verdict(result: Result, target: float) -> Banner:
     goal, allowed = f"the target of {target:g}", float(ndtr(-target))
-    if is_approximate(result):
+    if result._approximate:
         if not (result.converged and math.isfinite(result.beta)):
             return Banner("bad", "Target not shown", "The search for a design point did not end.")
         side = "reaches" if result.beta >= target else "falls short of"
@@ -63,7 +63,7 @@ def verdict(result: Result, target: float) -> Banner:
 
 def scale(result: Result, target: float) -> Scale | None:
     """None if the result has no finite β to mark."""
-    ends = [result.probability] * 2 if is_approximate(result) else result.interval
+    ends = [result.probability] * 2 if result._approximate else result.interval
     most, least = (-float(ndtri(p)) for p in ends)
     estimate = None if is_bound(result) or not math.isfinite(result.beta) else result.beta
     marks = [beta for beta in (least, most, estimate) if beta is not None and math.isfinite(beta)]

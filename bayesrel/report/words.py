@@ -1,11 +1,10 @@
 """The answer in plain words."""
 
-import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 from scipy.special import ndtri
 
-from bayesrel.core.codes import code_of
 from bayesrel.results.result import Result
 from bayesrel.text.formats import counted, percent, signed, spoken
 from bayesrel.text.formats import typeset_probability as probability
@@ -26,29 +25,29 @@ class Answer:
 
 
 def answer(result: Result) -> Answer:
-    told = _bound if is_bound(result) else _approximation if is_approximate(result) else _estimate
+    told = _bound if is_bound(result) else _approximation if result._approximate else _estimate
     tiles, sentence = told(result)
-    return Answer([*tiles, _runs_tile(result)], sentence, convergence(result))
+    if others := result._approximations:
+        figures = (f"{name} gives β = {signed(beta)}" for name, (_, beta) in others.items())
+        sentence += f" For comparison, {' and '.join(figures)}."
+    advice = "Rely on the interval and the warnings, not on the estimate alone."
+    end = ending(
+        result.converged, result.stop_reason, result.warnings, advice * (told is _estimate)
+    )
+    return Answer([*tiles, _runs_tile(result)], sentence, end)
 
 
 def is_bound(result: Result) -> bool:
     """Whether no failure was seen, so that only the upper end of the interval may be quoted."""
-    guessed = any(code_of(warning) == "budget_extrapolated" for warning in result.warnings)
-    return (guessed or result.probability == 0) and not is_approximate(result)
+    return (result._extrapolated or result.probability == 0) and not result._approximate
 
 
-def is_approximate(result: Result) -> bool:
-    """FORM and SORM have no interval."""
-    return result.method in ("form", "sorm")
-
-
-def convergence(result: Result) -> Banner:
-    reason = f"{result.stop_reason.rstrip('.')}."
-    if not result.converged:
-        trust = "" if is_approximate(result) else "the interval and "
-        advice = f"Rely on {trust}the warnings, not on the estimate alone."
-        return Banner("bad", "Not converged", reason if is_bound(result) else f"{reason} {advice}")
-    if result.warnings:
+def ending(converged: bool, reason: str, warnings: Sequence[str], advice: str = "") -> Banner:
+    """Why a study stopped. The advice is for one that has not converged."""
+    reason = f"{reason.rstrip('.')}."
+    if not converged:
+        return Banner("bad", "Not converged", f"{reason} {advice}".rstrip())
+    if warnings:
         return Banner("doubt", "Converged, with warnings", reason)
     return Banner("good", "Converged", reason)
 
@@ -81,7 +80,7 @@ def _estimate(result: Result) -> tuple[list[tuple[str, str, str]], str]:
 
 def _approximation(result: Result) -> tuple[list[tuple[str, str, str]], str]:
     p, name = result.probability, result.method.upper()
-    if not (p > 0 and math.isfinite(result.beta)):
+    if not result._estimate.design_points:
         sentence = f"{name} found no design point in {_runs(result)}, and so gives no probability."
         return [("Probability of failure", "unknown", "no design point")], sentence
     tiles = [
@@ -118,7 +117,7 @@ def _bound(result: Result) -> tuple[list[tuple[str, str, str]], str]:
 
 
 def _odds(p: float) -> str:
-    return f"about 1 in {spoken(1 / p)}" if p < 0.1 else f"{p:.0%}"
+    return f"about 1 in {spoken(1 / p)}" if 0 < p < 0.1 else f"{p:.0%}"
 
 
 def _runs(result: Result) -> str:

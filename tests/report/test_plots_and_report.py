@@ -118,7 +118,7 @@ def test_comparison_shows_runs_that_found_nothing():
 
 def test_plots_take_axes_and_leave_pyplot_alone(tmp_path):
     before = plt.get_fignums(), dict(matplotlib.rcParams.copy())
-    for name in set(br.plots.__all__) - {"comparison", "locations", "optimum", "sweep"}:
+    for name in set(br.plots.__all__) - {"comparison", "locations", "sweep"}:
         run, ax = (
             result("learned" if name == "leave_one_out" else "branches"),
             Figure().add_subplot(),

@@ -1,0 +1,60 @@
+"""What would change the answer: sensitivities, and partial factors."""
+
+import math
+from collections.abc import Mapping
+
+from bayesrel.inputs.varied import moments
+from bayesrel.report.tables import MOST_INPUTS, MOST_MODES, Cell, Table
+from bayesrel.results.result import Result
+from bayesrel.text.formats import counted, quantity, signed
+
+
+def sensitivities(result: Result) -> Table | None:
+    """Per unit of each input, and for a step that lets the inputs be compared."""
+    problem, slopes = result._problem, result.sensitivities
+    if not slopes:
+        return None
+    sds = {name: moments(problem._inputs, name)[1] for name in slopes}
+    ranked = sorted(slopes, key=lambda name: -abs(slopes[name]["mean"] * sds[name]))
+
+    def cell(name: str, moment: str, step: float) -> Cell:
+        slope, error = slopes[name][moment], slopes[name][f"{moment}_error"]
+        if not math.isfinite(slope * step):
+            return Cell("–")
+        text = "+" * (slope * step >= 0.0005) + signed(slope * step, 3)
+        text += f" ± {error * step:.3f}" * math.isfinite(error)
+        return Cell(text, f"{quantity(slope, 3)} per {problem.units.get(name, 'unit')}")
+
+    rows: list[list[str | Cell]] = [
+        [name, cell(name, "mean", sds[name]), cell(name, "sd", sds[name] / 10)]
+        for name in ranked[:MOST_INPUTS]
+    ]
+    note = "From the slopes of β, so for small changes only."
+    note += " ± is one standard error." * (not result._approximate)
+    if rest := problem.dimension - len(rows):
+        note += f" Not listed: {counted(rest, 'input')}, discrete, conditional or of less effect."
+    return Table(["Input", "Mean up by 1 SD", "SD up by 10%"], rows, "The change in β", note)
+
+
+def partial_factors(result: Result, fractiles: Mapping[str, float] | None) -> list[Table]:
+    """A table for each of the largest modes."""
+    problem, tables = result._problem, []
+    for number, mode in enumerate(result.modes[:MOST_MODES] if fractiles else ()):
+        assert fractiles is not None
+        rows = [
+            [
+                problem._labelled(name),
+                f"{100 * fractiles[name]:g}%",
+                quantity(problem._inputs.fractile(name, fractiles[name])),
+                quantity(mode.design_point[name]),
+                f"{factor:.2f}" if math.isfinite(factor) else "–",
+            ]
+            for name, factor in result.partial_factors(fractiles, number).items()
+        ]
+        note = (
+            "Design over characteristic value for a load, and the inverse for a resistance. They "
+            "hold at this mode's own β, not at a target."
+        )
+        heads = ["Input", "Fractile", "Characteristic", "Design", "Factor"]
+        tables.append(Table(heads, rows, f"Partial factors of mode {number + 1}", note))
+    return tables
