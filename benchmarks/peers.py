@@ -150,7 +150,7 @@ def subset_speeds(count: int) -> list[dict[str, str]]:
 
 
 def import_seconds(count: int) -> float:
-    """CPU time to import bayesrel and its sampling and learning methods, once scipy.stats is loaded."""
+    """CPU time to import bayesrel and ten of its methods, once scipy.stats is loaded."""
     script = (
         "import time, scipy.stats; start = time.process_time();"
         "from bayesrel import Problem, estimate, MonteCarlo, SuS, BSuS, NSuS, DSS, SIS, ICE, NIS,"
