@@ -2,10 +2,14 @@ PYTHON ?= python3
 BIN := .venv/bin
 READY := .venv/.ready
 
-.PHONY: demo test test-slurm oldest lint install
+.PHONY: demo docs test test-slurm oldest lint install
 
 demo: $(READY)
 	$(BIN)/python examples/bracket.py
+
+# The manual as a site in site/. A broken link or anchor fails it.
+docs: $(READY)
+	NO_MKDOCS_2_WARNING=1 $(BIN)/mkdocs build
 
 test: $(READY)
 	$(BIN)/python -m pytest -q -n 2
