@@ -53,7 +53,7 @@ def row(place):
 
 
 def all_named(true_shares, neighbours, results):
-    """In how many studies each true location, with its neighbours, has half of its share or more."""
+    """In how many studies each true location, with its neighbours, has half its share or more."""
 
     def around(shares, centre):
         return sum(share for at, share in shares.items() if abs(at - centre) <= neighbours)

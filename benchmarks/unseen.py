@@ -268,9 +268,7 @@ def reference(problem, count=20_000, blocks=15):
         if block <= 0:
             mass = terms**0.6
             centres = u[rng.choice(count, 300, p=mass / mass.sum())]
-            if (
-                problem.dimension > 12
-            ):  # their scatter in so many directions would swamp the weights
+            if problem.dimension > 12:  # their scatter would swamp the weights
                 centres = 0.3 * centres + 0.7 * centres.mean(axis=0)
         u = rng.choice(centres, count) + rng.standard_normal(u.shape)
         logs = logsumexp(u @ centres.T - (centres**2).sum(axis=1) / 2, axis=1)
