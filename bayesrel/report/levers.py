@@ -8,6 +8,9 @@ from bayesrel.report.tables import MOST_INPUTS, MOST_MODES, Cell, Table
 from bayesrel.results.result import Result
 from bayesrel.text.formats import counted, quantity, signed
 
+# An input of less importance is neither load nor resistance: the sign of its α is noise.
+_IDLE = 0.001
+
 
 def sensitivities(result: Result) -> Table | None:
     """Per unit of each input, and for a step that lets the inputs be compared."""
@@ -47,13 +50,13 @@ def partial_factors(result: Result, fractiles: Mapping[str, float] | None) -> li
                 f"{100 * fractiles[name]:g}%",
                 quantity(problem._inputs.fractile(name, fractiles[name])),
                 quantity(mode.design_point[name]),
-                f"{factor:.2f}" if math.isfinite(factor) else "–",
+                f"{factor:.2f}" if math.isfinite(factor) and mode.importance[name] > _IDLE else "–",
             ]
             for name, factor in result.partial_factors(fractiles, number).items()
         ]
         note = (
             "Design over characteristic value for a load, and the inverse for a resistance. They "
-            "hold at this mode's own β, not at a target."
+            "hold at this mode's own β, not at a target. An input that plays no part has none."
         )
         heads = ["Input", "Fractile", "Characteristic", "Design", "Factor"]
         tables.append(Table(heads, rows, f"Partial factors of mode {number + 1}", note))

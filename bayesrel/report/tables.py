@@ -244,5 +244,5 @@ def _figure(value: float) -> str:
 def _with_error(reading: Reading) -> str:
     if reading.value is None:
         return "too few runs"
-    hidden = reading.error <= 1e-4 * abs(reading.value)  # by the rounding of the value
+    hidden = reading.error <= 5e-4 * abs(reading.value)  # by the rounding of the value
     return quantity(reading.value) + f" ± {quantity(reading.error, 2)}" * (not hidden)

@@ -31,7 +31,7 @@ def verdict(result: Result, target: float) -> Banner:
     goal, allowed = f"the target of {target:g}", float(ndtr(-target))
     if result._approximate:
         if not (result.converged and math.isfinite(result.beta)):
-            return Banner("bad", "Target not shown", "The search for a design point did not end.")
+            return Banner("bad", "Target not shown", "The search did not converge.")
         side = "reaches" if result.beta >= target else "falls short of"
         text = (
             f"By {result.method.upper()}, β = {_near(result.probability, target)}, which {side} "
@@ -45,9 +45,9 @@ def verdict(result: Result, target: float) -> Banner:
     place = "above" if high <= allowed else "below" if low > allowed else "on both sides of"
     found = f"95% interval of β, {span}, lies {place} {goal}."
     if is_bound(result):
-        bound = f"The bound, β above {least}," if 0 < high < 0.5 else "The study"
+        text = "No failure was found, so there is no estimate."
         reach = "clears" if high <= allowed else "does not reach"
-        text = f"No failure was found, so there is no estimate. {bound} {reach} {goal}."
+        text += f" The bound, β above {least}, {reach} {goal}." * (0 < high < 0.5)
         return Banner("bad", "Target not shown", text)
     if not result.converged:
         text = f"The study has not converged, so it settles nothing. So far the {found}"

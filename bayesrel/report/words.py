@@ -99,7 +99,7 @@ def _bound(result: Result) -> tuple[list[tuple[str, str, str]], str]:
     high = result.interval[1]
     tiles = [
         ("Probability of failure", "none found", "which does not make it zero"),
-        ("Upper bound", probability(high) if high < 1 else "none", "the only figure to quote"),
+        ("Upper bound", probability(high), "the only figure to quote" * (high < 1)),
         ("Reliability index β", f"above {index(high)}" if 0 < high < 0.5 else "unknown", ""),
     ]
     if high >= 1:

@@ -13,6 +13,7 @@ from scipy.special import ndtr
 import bayesrel as br
 from bayesrel.report import target
 from bayesrel.report.criterion import criterion_of
+from bayesrel.report.levers import partial_factors
 from bayesrel.report.outputs import outputs_at
 from bayesrel.studyfile.margins import Computed, Formula
 from bayesrel.text.expression import parse_expression
@@ -74,6 +75,13 @@ def test_form_claims_no_interval_and_no_verdict(tmp_path):
     # β = 200 / 50, α = (0.6, −0.8), and the design load is 100 + 0.8 β 40.
     for cell in (">0.60<", ">−0.80<", ">2.28<", ">+0.600<", ">−0.800<"):
         assert cell in page
+
+
+def test_an_input_that_plays_no_part_gets_no_partial_factor():
+    laws = {"load": br.normal(10, 1), "idle": br.normal(10, 1)}
+    result = br.estimate(br.Problem(lambda load, idle: 13 - load, laws), "form")
+    (table,) = partial_factors(result, {"load": 0.5, "idle": 0.98})
+    assert [row[-1] for row in table.rows] == ["1.30", "–"]
 
 
 @pytest.mark.parametrize(
