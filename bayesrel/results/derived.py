@@ -21,6 +21,8 @@ T = TypeVar("T")
 
 # With more inputs, SORM on a surrogate would take seconds.
 MOST_CURVED_INPUTS = 120
+# An input with no more part in a mode than this is neither a load nor a resistance there.
+LEAST_IMPORTANCE = 0.001
 
 
 def or_else(nothing: T, work: Callable[[], T]) -> T:
@@ -69,7 +71,7 @@ def partial_factors(problem: Problem, mode: Mode, fractiles: Any) -> dict[str, f
         characteristic, design = problem._inputs.fractile(name, fractile), mode.design_point[name]
         # A result that an earlier release stored has no alpha.
         alpha = mode.alpha.get(name, problem._inputs.fractile(name, 0.5) - design)
-        if not characteristic * design > 0:
+        if not characteristic * design > 0 or mode.importance[name] <= LEAST_IMPORTANCE:
             factors[name] = math.nan
         else:
             factors[name] = (design / characteristic) ** (1 if alpha * characteristic < 0 else -1)

@@ -96,6 +96,8 @@ def test_partial_factors():
     assert result.partial_factors(fractiles) == pytest.approx(exact, rel=1e-4)
     assert "1.252" in partial_factors_text(result, fractiles)
     assert np.isnan(result.partial_factors({"load": 0.001})["load"])
+    idle = br.Problem(lambda strength, load: strength - 200, INPUTS)
+    assert np.isnan(br.estimate(idle, "form").partial_factors(fractiles)["load"])
     suction = br.Problem(
         lambda strength, load: strength + load, INPUTS | {"load": br.normal(-100, 40)}
     )
