@@ -106,9 +106,8 @@ class Sweep:
         self.converged, self.stop_reason = spanning.converged, spanning.stop_reason
         self.crashes, self.seed = spanning.crashes, spanning.seed
         warnings, most = findings.cautions(spanning), figures[:, 0].max()
-        self._flat = bool(most <= (1 + TOLERANCE) * figures[:, 0].min())
+        self._flat = bool(0 < most <= (1 + TOLERANCE) * figures[:, 0].min())
         if code_of(self.stop_reason) == "abandoned":
-            figures[:, 2] = np.maximum(figures[:, 2], self.result(self.bounds[0]).interval[1])
             text = (
                 f"No failure was found for any {self.name} in the range, which does not make its "
                 "probability zero. Check the sign of g and the threshold, or widen the range."
@@ -123,7 +122,8 @@ class Sweep:
             warnings.append(Notice("no_effect", text))
         self.warnings = tuple(warnings)
         betas = -ndtri(figures.clip(NEGLIGIBLE, 1 - 1e-12))
-        self._betas = PchipInterpolator(positions, betas)
+        self._positions, self._reaches = positions, (betas - betas[:, :1]).T
+        self._curve = PchipInterpolator(positions, betas[:, 0])
 
     def probability(self, value: ArrayLike) -> Any:
         """The probability of failure."""
@@ -225,11 +225,15 @@ class Sweep:
             )
         return self._space.positions(values[..., None])[..., 0].clip(0, 1)
 
+    def _betas(self, positions: Floats) -> Floats:
+        """β of the probability and of the ends of its interval, (..., 3)."""
+        reaches = [np.interp(positions, self._positions, reach) for reach in self._reaches]
+        return np.stack(self._curve(positions) + reaches, axis=-1)
+
     def _figures(self, positions: Floats) -> Floats:
         """The probability and the ends of its interval, (3, ...)."""
         figures = np.moveaxis(ndtr(-self._betas(positions)), -1, 0)
-        p, low, high = np.where(figures > 1.001 * NEGLIGIBLE, figures, 0.0)
-        return np.array([p, np.minimum(low, p), np.maximum(high, p)])
+        return np.where(figures > 1.001 * NEGLIGIBLE, figures, 0.0)
 
     def _unsolved(self, beta: float, betas: Floats, values: list[float]) -> ValueError:
         low, high = map(quantity, self.bounds)

@@ -130,6 +130,7 @@ class Optimum:
         rows = [("Cost", quantity(self.cost, 5))]
         for name, beta, target in self._indices():
             reached = f"{beta:.2f}" if beta < HIGHEST_BETA else f"above {HIGHEST_BETA:g}"
+            reached = reached if self.result.probability > 0 else "no failure was found"
             short = ", NOT MET" * (beta < target - SHORTFALL)
             rows.append(
                 (f"Beta of {name}" if name else "Beta", f"{reached} (target {target:g}{short})")

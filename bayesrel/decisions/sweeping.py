@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from bayesrel.core.arrays import Floats
+from bayesrel.core.intervals import bound_if_none_failed
 from bayesrel.decisions.curve import FLOOR, HIGHEST_BETA
 from bayesrel.decisions.space import Design
 from bayesrel.decisions.station import Station
@@ -49,6 +50,11 @@ class Sweeping(Survey):
             if not self._add(self._steep_gaps() or self._wide_gaps()):
                 break
         figures = np.array([self._figures(station, converged) for station in self.stations])
+        if not converged:
+            # Where no run has failed, a design is taken to be no safer than where one has.
+            borne = np.array([station.surrogate.failed.any() for station in self.stations])
+            least = figures[borne, 2].min() if borne.any() else bound_if_none_failed(len(self.runs))
+            figures[~borne, 2] = np.maximum(figures[~borne, 2], least)
         details = {"positions": self._positions().tolist(), "figures": figures.tolist()}
         return max(self.stations, key=lambda station: station.sample.probability), details
 
