@@ -38,7 +38,7 @@ class OptimiseMethod(findings.Spanning):
     objective: InitVar[Objective]
     beta: InitVar[Any]
 
-    def __post_init__(self, space: DesignSpace, objective: Objective, beta: Any) -> None:  # type: ignore[override]
+    def __post_init__(self, space: DesignSpace, objective: Objective, beta: Any) -> None:
         super().__post_init__(space)
         self._objective, self._target = objective, _checked(beta, space.problem)
 
@@ -146,7 +146,7 @@ class Optimum:
             return [(name, self.beta[name], target) for name, target in self.target.items()]
         return [("", self.result.beta, self.target)]  # type: ignore[list-item]
 
-    def _doubt(self) -> tuple[Notice, Notice] | None:
+    def _doubt(self) -> tuple[str, Notice] | None:
         """A reason for stopping and a warning, if the design is not one to build."""
         surrogate: Any = self.result._estimate.surrogate
         medians = np.zeros((1, self._design.space.problem.dimension))

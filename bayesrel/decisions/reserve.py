@@ -4,8 +4,8 @@
 slope at any design, however safe or unsafe, and one fixed sample gives it for them all.
 """
 
-from collections.abc import Sequence
-from typing import NamedTuple
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.optimize import minimize
@@ -27,6 +27,12 @@ SLACK = 0.003
 # Within this much of the target, a station's own β corrects the smaller sample.
 CALIBRATED = 1.5
 CANDIDATES = 80
+# SLSQP has one tolerance for all, and reserves need less precision than the cost by this factor.
+COARSER = 30
+# The search for the safest design ends once it has this much in reserve.
+ENOUGH = 0.3
+
+_Function = Callable[[Floats], Any]
 
 
 class Reserve:
@@ -48,7 +54,7 @@ class Reserve:
         self._weights = stride * station.sample.weights[::stride]
         margins = self._margins(station.design, 0.0)[1]
         above, below = (self._band(margins, target + side) @ margins for side in (-0.5, 0.5))
-        self._slope = max(above - below, 0.1 * float(margins.std()), 1e-300)
+        self._slope = max(float(above - below), 0.1 * float(margins.std()), 1e-300)
         beta = station.beta if beta is None else beta
         self._zero = self._band(margins, beta) @ margins if abs(beta - target) < CALIBRATED else 0.0
 
@@ -147,16 +153,16 @@ class Programme:
     def _cheapest(self, start: Floats) -> list[Candidate]:
         objective = self._objective
         scale = objective.scale(objective.cost(start))
-        limits = [lambda x: self._at(x) / 30, objective.slacks]
+        limits = [lambda x: self._at(x) / COARSER, objective.slacks]
         return self._ended(_slsqp(lambda x: objective.cost(x) / scale, limits, start, len(start)))
 
     def _safest(self, start: Floats) -> list[Candidate]:
-        """The last variable is the least reserve, which need rise no higher than a little."""
+        """The last variable is the least reserve, less what is enough."""
         limits = [
-            lambda x: (self._at(x[:-1]) - 0.3) / 30 - x[-1] * np.ones(len(self._reserves)),
+            lambda x: (self._at(x[:-1]) - ENOUGH) / COARSER - x[-1],
             lambda x: self._objective.slacks(x[:-1]),
         ]
-        first = np.append(start, min((self._at(start).min() - 0.3) / 30, 0.0))
+        first = np.append(start, min((self._at(start).min() - ENOUGH) / COARSER, 0.0))
         return self._ended(_slsqp(lambda x: -x[-1], limits, first, len(start))[:-1])
 
     def _ended(self, position: Floats) -> list[Candidate]:
@@ -165,7 +171,7 @@ class Programme:
         return [self.candidate(position)] if self._objective.admits(position) else []
 
 
-def _slsqp(function: object, limits: list[object], start: Floats, size: int) -> Floats:
+def _slsqp(function: _Function, limits: Sequence[_Function], start: Floats, size: int) -> Floats:
     """The first `size` variables lie in the unit cube, and any other is at most zero."""
     bounds = [(0.0, 1.0)] * size + [(-np.inf, 0.0)] * (len(start) - size)
     constraints = [{"type": "ineq", "fun": limit} for limit in limits]

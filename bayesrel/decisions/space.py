@@ -140,7 +140,7 @@ class Design:
             # The end of a bounded law is at a score of 8.2 or more.
             near &= reach < FARTHEST + 0.2
             points = self._dependence.unlinked(points)
-        return points, near
+        return points, np.asarray(near)
 
     @property
     def _dependence(self) -> Dependence:

@@ -127,7 +127,9 @@ class Sweeping(Survey):
     @staticmethod
     def _negligible(station: Station) -> bool:
         sample = station.sample
-        return bool(max(station.believed.interval[1], sample.weights @ sample.coverage) < FLOOR)
+        return bool(
+            max(station.believed.interval[1], float(sample.weights @ sample.coverage)) < FLOOR
+        )
 
     def _figures(self, station: Station, converged: bool) -> tuple[float, float, float]:
         """The probability at a station, and the ends of its interval."""

@@ -218,7 +218,7 @@ class Stepper:
                 if any(fields) and not np.isnan(row).any():
                     self.task.fields[point.tobytes()] = self._as_margins(fields, order)
             return
-        for i in np.flatnonzero((self.problem._margins(values) <= 0).any(axis=1)):
+        for i in np.flatnonzero((self.problem._margins(values) <= 0).any(axis=1)).tolist():
             self.task.failed_places[points[i].tobytes()] = tuple(outcome.places[i, order].tolist())
             if outcome.fields:  # of a modest array, whose entries are reported one by one
                 self.task.fields[points[i].tobytes()] = self._as_margins(outcome.fields[i], order)
