@@ -10,7 +10,7 @@ from scipy.special import ndtri
 
 import bayesrel as br
 
-curve = br.sweep(problem, "wall", (3, 5), budget=80, seed=1, store="mast.db")
+curve = br.sweep(problem, "wall", (3, 5), budget=100, seed=1, store="mast.db")
 wall = curve.solve(beta=3.8)
 print(f"{curve}\n\nThe mean wall must be {wall} mm.")
 print(f"There, beam theory gives an index of {-ndtri(reference(wall)[2]):.2f}.")
