@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass, field
 from importlib import import_module
 from pathlib import Path
@@ -31,6 +32,8 @@ from bayesrel.text.formats import quantity
 FLOOR = 1e-10
 HIGHEST_BETA = float(-ndtri(FLOOR))
 TOLERANCE = 0.1
+# A report's result lies this far beyond the target in β, so that its interval clears it.
+SAFE_SIDE = 0.04
 _GRID = np.linspace(0, 1, 4001)
 
 
@@ -177,7 +180,7 @@ class Sweep:
     def report(self, path: str | os.PathLike[str], **options: Any) -> Path:
         """Write an HTML report, with the options of `Result.report`.
 
-        Beside the curve it has the result where `target_beta` is met, or else at the problem's
+        Beside the curve it has the result just past `target_beta`, or else at the problem's
         own value.
         """
         result = self._reported(options.get("target_beta"))
@@ -206,10 +209,11 @@ class Sweep:
         return findings.study_rows(self._spanning, self.converged, self.stop_reason)
 
     def _reported(self, target: float | None) -> Result:
-        try:
-            return self.result(self.solve(beta=target))
-        except (TypeError, ValueError):  # no target, or no one value that meets it
-            return self.result(float(np.clip(self._space.nominal(self.name), *self.bounds)))
+        value = float(np.clip(self._space.nominal(self.name), *self.bounds))
+        for beta in () if target is None else (target, target + SAFE_SIDE):
+            with suppress(ValueError):  # no one value meets it
+                value = self.solve(beta=beta)
+        return self.result(value)
 
     def _position(self, value: ArrayLike) -> Floats:
         try:

@@ -124,7 +124,9 @@ def result_at(design: Design, spanning: Result, history: tuple[Step, ...] = ()) 
     task.fields = {b"": shapes} if any(shapes) else {}
     with one_thread():
         view, verdict = seen_from(design, surrogate), (spanning.converged, spanning.stop_reason)
-        found = conclude(task, view, None, *verdict, method.tolerance)[0]
+        found = conclude(task, view, None, *verdict, min(method.tolerance, NichingBSS().tolerance))[
+            0
+        ]
         task.report(found.probability, found.interval, "final estimate")
         result = build_result(
             problem,

@@ -11,10 +11,11 @@ from bayesrel.core.checks import listed, suggestion
 from bayesrel.core.codes import coded
 from bayesrel.core.protocol import Task
 from bayesrel.decisions.objective import Objective
-from bayesrel.decisions.reserve import Candidate, Programme, Reserve
+from bayesrel.decisions.reserve import SLACK, Candidate, Programme, Reserve
 from bayesrel.decisions.space import NEAR, Design, DesignSpace
 from bayesrel.decisions.station import Station, index
 from bayesrel.decisions.survey import Survey
+from bayesrel.learning.assessment import Assessment
 from bayesrel.learning.components import is_pooled
 
 # A cheaper design is possible if it meets the targets with so many sds added to the margin.
@@ -23,6 +24,8 @@ OPTIMISM = 2.0
 SAVING, GAIN = 0.005, 0.03
 # A margin whose β is this far above its target has no say in the optimum.
 IDLE = 1.5
+# The result is integrated anew, and may differ by so many times the CoV of its sampling.
+RESAMPLED = 3.0
 SCREENED = 24  # designs, in the search for a distant optimum
 
 
@@ -41,7 +44,6 @@ class Optimising(Survey):
         self._objective, self._target = objective, target
         self._design = self._hope = Design(space, objective.pool[0])
         self._reserves: dict[Station, Reserve] = {}
-        self._trail: list[tuple[int, float, bool]] = []
         # Once no cheaper design seems possible, the β that each active target had then.
         self._settled: dict[Station, float] = {}
         self._screened = 0  # how many runs there were then
@@ -91,10 +93,11 @@ class Optimising(Survey):
         return points
 
     def findings(self, converged: bool) -> tuple[Station, dict[str, Any]]:
-        betas = self._assessed(converged)
-        if converged:  # the sample that guided the runs was too small to place the design
+        found = self._assessed(converged)
+        betas = {station: index(one.probability) for station, one in found.items()}
+        if converged:  # the last move, by a larger sample, puts the whole interval on the safe side
             reserves = [
-                Reserve(self.surrogate, station, target, 2, betas[station])
+                Reserve(self.surrogate, station, target, 2, _least_beta(found[station]))
                 for station, target in self._targets.items()
             ]
             start = self._design
@@ -105,7 +108,6 @@ class Optimising(Survey):
         details = {
             "position": self._design.position.tolist(),
             "betas": list(betas.values()),
-            "trail": self._trail,
             "idle": self._without_effect(),
         }
         return self._system, details
@@ -148,7 +150,6 @@ class Optimising(Survey):
             self._design = best.design if moved > 1e-6 else self._design
             if moved < 0.05 or (moved < 0.2 and abs(best.reserve - start.reserve) < 1):
                 break
-        self._trail.append((len(self.runs), best.cost, best.feasible))
         return best
 
     def _idle(self, station: Station, optimism: float) -> bool:
@@ -193,10 +194,10 @@ class Optimising(Survey):
         high = station.believed.whole(station.surrogate, 0.0, converged=False)[1]
         return bool(high < 0.5 * ndtr(-self._targets[station]))
 
-    def _assessed(self, converged: bool) -> dict[Station, float]:
+    def _assessed(self, converged: bool) -> dict[Station, Assessment]:
         for station in self._targets:
             station.look(self.surrogate, self._design)
-        return {s: index(s.assessed(converged).probability) for s in self._targets}
+        return {station: station.assessed(converged) for station in self._targets}
 
     def _without_effect(self) -> list[str]:
         """The variables whose whole range changes no reserve."""
@@ -216,3 +217,8 @@ class Optimising(Survey):
 
     def _station(self, column: int | None) -> Station:
         return Station(self.learner, self._design, self.tolerance, column)
+
+
+def _least_beta(found: Assessment) -> float:
+    """A β that the interval of a result at the same design will lie above."""
+    return index(found.interval[1] * (1 + RESAMPLED * found.sampling_cov)) - SLACK

@@ -77,7 +77,6 @@ class Optimum:
         self.cost, self.target = method._objective.cost(design.position), method._target
         self.result = result = findings.result_at(design, spanning, spanning.history)
         self.evaluations, self.reused = spanning.evaluations, spanning.reused
-        self._trail = [tuple(step) for step in details["trail"]]
         self.beta: Target = result.beta
         if isinstance(self.target, dict):
             self.beta = dict(zip(self.target, details["betas"], strict=True))
