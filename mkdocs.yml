@@ -64,6 +64,7 @@ nav:
       - inputs.md
       - solvers.md
       - readers.md
+      - fields.md
       - study-file.md
       - commands.md
       - clusters.md

@@ -47,7 +47,8 @@ def verdict(result: Result, target: float) -> Banner:
     if is_bound(result):
         text = "No failure was found, so there is no estimate."
         reach = "clears" if high <= allowed else "does not reach"
-        text += f" The bound, β above {least}, {reach} {goal}." * (0 < high < 0.5)
+        if 0 < high < 0.5:
+            text += f" The bound, β above {least}, {reach} {goal}."
         return Banner("bad", "Target not shown", text)
     if not result.converged:
         text = f"The study has not converged, so it settles nothing. So far the {found}"
