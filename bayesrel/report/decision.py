@@ -15,10 +15,6 @@ from bayesrel.text.formats import quantity, signed
 from bayesrel.text.formats import typeset_probability as probability
 
 _ROWS = 7
-_ON_THE_LINE = (
-    " A design that is sized exactly to its target can fall on either side of it. For a record "
-    "that shows the target met, round it to the safe side and estimate again with the same store."
-)
 
 
 @dataclass(frozen=True)
@@ -38,7 +34,8 @@ def of_sweep(sweep: Sweep, result: Result, target: float | None) -> Decision:
     sentence = f"One surrogate gives the probability for {sweep._label} from {low:g} to {high:g}."
     if target is not None:
         try:
-            sentence += f" β = {target:g} is reached at {sweep.solve(beta=target)}.{_ON_THE_LINE}"
+            sentence += f" β = {target:g} is reached at {sweep.solve(beta=target)}."
+            sentence += " The result below is for a value a little to the safe side of that."
         except ValueError as error:
             sentence += f" No single value meets the target: {error}."
     rows = []
@@ -79,8 +76,7 @@ def of_optimum(best: Optimum, result: Result) -> Decision:
     arguments = f"{best.bounds}, cost=cost, beta={best.target}, constraints=constraints"
     return Decision(
         "Cheapest design",
-        f"{verdict} costs {quantity(best.cost, 5)}, and has {'; '.join(reached)}."
-        + _ON_THE_LINE * best.feasible,
+        f"{verdict} costs {quantity(best.cost, 5)}, and has {'; '.join(reached)}.",
         Table(["Design variable", "Value", "Bounds"], rows),
         [],
         ending(best.converged, best.stop_reason, best.warnings),

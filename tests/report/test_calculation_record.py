@@ -183,6 +183,6 @@ def test_a_sweep_is_drawn_and_leads_its_report(tmp_path):
     assert probabilities == pytest.approx(ndtr(-sizes), rel=0.15)
     assert ax.lines[-1].get_xdata() == pytest.approx([3.5], abs=0.05)
     page = curve.report(tmp_path / "r.html", target_beta=3.5).read_text("utf-8")
-    assert page.index("Sizing chart") < page.index(f"Result at size = {curve.solve(beta=3.5):.4g}")
+    assert page.index("Sizing chart") < page.index("Result at size = 3.5")
     assert "br.sweep(problem, " in page and "br.estimate" not in page
     assert page.count(">holds<") + page.count(">fails<") == curve.evaluations
