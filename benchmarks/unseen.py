@@ -139,7 +139,7 @@ _PORTAL |= {"sway": br.normal(15, 24), "gravity": gumbel(42, 0.2)}
 
 
 def portal():
-    """Plastic collapse, as one load factor: the least of four mechanisms, hidden from the method."""
+    """Plastic collapse as one load factor, which hides that it is the least of four mechanisms."""
 
     def g(sway, gravity, **hinges):
         resisted, applied = _portal(np.array(list(hinges.values())), sway, gravity)

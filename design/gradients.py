@@ -71,7 +71,7 @@ def next_probe(
         return runs[:0]
     if count == 0:
         # Near the origin curvature has not yet turned the gradient; on it may lie a kink.
-        base = 0.3 * rng.standard_normal(dimension)
+        base = np.asarray(0.3 * rng.standard_normal(dimension))
         return np.vstack([base, probe(base)])
     for base in runs[np.argsort(-errors)]:
         if np.linalg.norm(probes - base, axis=1).min() > 2 * step(dimension):

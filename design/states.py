@@ -56,7 +56,8 @@ def notable_states(inputs: InputSpace | None) -> list[State]:
                 # From the nearer tail, which keeps its precision.
                 shares = chance * np.array([[0.0], [0.5], [1.0]])
                 edges = ndtri(below + shares) if below < above else -ndtri(above + shares[::-1])
-                single.append(State([column], *np.nan_to_num(edges, nan=np.inf), float(chance)))
+                low, middle, high = np.nan_to_num(edges, nan=np.inf)
+                single.append(State([column], low, middle, high, float(chance)))
     single.sort(key=lambda state: -state.probability)
     events = [state for state in single if state.probability < RARE**0.5][:MOST_STATES]
     pairs = [a & b for a, b in combinations(events, 2) if a.columns != b.columns]

@@ -84,7 +84,7 @@ class FieldModeller:
 
     @property
     def forecasts(self) -> Forecasts:
-        return (*self._shared, self._minimum)[self._choice].forecasts
+        return (self._shared[self._choice] if self._choice < 2 else self._minimum).forecasts
 
     def update(
         self, points: Floats, margins: Floats, basis: Floats | None, field: Sequence[Floats] | None

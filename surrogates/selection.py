@@ -13,7 +13,7 @@ from surrogates.covariance import Covariance
 from surrogates.features import Features
 from surrogates.fit import Model, fit, power_penalty, restricted_loss
 from surrogates.kernels import StructuralKernel
-from surrogates.warps import LOG_SCALES, LOGARITHM, Warp
+from surrogates.warps import LOG_SCALES, LOGARITHM, WORDS, Warp
 
 # Up to this many inputs the runs alone can find an active subspace; beyond, it takes gradients.
 FEW_INPUTS = 10
@@ -152,16 +152,16 @@ class Selector:
         return rivals
 
     def _warps(self, points: Floats, values: Floats) -> Iterator[Warp]:
-        yield from map(Warp, ("identity", "arcsinh", "capacity", "demand", "reciprocal"))
+        yield from map(Warp, WORDS)
         if self._own is None and self._features.positive.any():
             # A capacity raises the margin, and a demand lowers it.
             ratios, least = self._features.ratios(points), values.min(axis=1)
             ranks = least.argsort().argsort() - (len(least) - 1) / 2
             trends = ranks @ (ratios - ratios.mean(axis=0)) / (ratios.std(axis=0) + 1e-300)
-            for side, kind in ((1, "capacity"), (-1, "demand")):
-                for column in np.argsort(-side * trends)[:MOST_DIVISORS]:
+            for warp in (Warp("capacity"), Warp("demand")):
+                for column in np.argsort(-warp.side * trends)[:MOST_DIVISORS]:
                     if self._features.positive[column]:
-                        yield Warp(kind, int(column))  # type: ignore[arg-type]
+                        yield replace(warp, divisor=int(column))
 
     def _screened(
         self, covariances: list[Covariance], warps: list[Warp], points: Floats, values: Floats

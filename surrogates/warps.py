@@ -11,7 +11,7 @@ from surrogates.arrays import Floats
 from surrogates.features import Features
 
 Kind = Literal["identity", "arcsinh", "capacity", "demand", "reciprocal"]
-WORDS = {
+WORDS: dict[Kind, str] = {
     "identity": "as it is",
     "arcsinh": "compressed far from zero",
     "capacity": "as a power of the distance to its upper bound",

@@ -44,8 +44,8 @@ class Stratum:
         points = self.normals.draw(count, rng)
         if (state := self.state) is not None:
             sign = np.where(state.middle > 0, -1, 1)  # from the nearer tail
-            ends = np.sort([ndtr(sign * state.low), ndtr(sign * state.high)], axis=0)
-            points[:, state.columns] = sign * ndtri(rng.uniform(*ends, (count, len(sign))))
+            low, high = np.sort([ndtr(sign * state.low), ndtr(sign * state.high)], axis=0)
+            points[:, state.columns] = sign * ndtri(rng.uniform(low, high, (count, len(sign))))
         return points
 
     def ratio(self, points: Floats) -> Floats:

@@ -74,7 +74,7 @@ class Learner:
             crashes,
             crashes_fail,
             self._states,
-            tuple(data.places and data.places.labels for data in parts),
+            tuple(data.places.labels if data.places else None for data in parts),
         )
 
     def probe(self, surrogate: LearnedMargin) -> Steps[bool]:

@@ -67,7 +67,7 @@ def _checked(estimate: Estimate, check: Check, pooled: bool, tolerance: float) -
     if probability == 0:  # seeing no failure, the check can only bound it
         high = max(high, estimate.interval[1])
     agreed = low <= estimate.interval[1] and estimate.interval[0] <= high
-    converged, reason, warnings = estimate.converged and agreed, estimate.stop_reason, ()
+    converged, reason, warnings = estimate.converged and agreed, estimate.stop_reason, []
     if pooled:
         if agreed and low > 0 and estimate.interval[0] > 0:
             probability, (low, high) = _pooled(estimate, check)
@@ -82,7 +82,7 @@ def _checked(estimate: Estimate, check: Check, pooled: bool, tolerance: float) -
             f"The final check ({probability:.2e}) does not bear out the surrogate "
             f'({estimate.probability:.2e}). Trust neither: raise the budget or use method="nis".'
         )
-        warnings = (Notice("budget_contradicted", text),)
+        warnings.append(Notice("budget_contradicted", text))
     crashed = np.isinf(check.failures.margins).any()
     return replace(
         estimate,
