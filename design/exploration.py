@@ -55,13 +55,15 @@ class Explorer:
     ) -> None:
         self._same_niche, self._effort, self._rng = same_niche, effort, rng
         self._per_direction = tuning.SMOOTH
-        self._gaps = self._far = 0
+        self._gaps: float = 0
+        self._far = self._tails = 0
+        self._tails_radius = 0.0
         self._inherited = inherited
         # g hints at more modes than are modelled, and not every direction could be visited.
         self.incomplete = False
 
     def explore(self, landscape: Landscape, radius: float, count: int) -> Floats:
-        """Up to `count` unvisited valleys, and then a few of the widest gaps."""
+        """Up to `count` unvisited valleys, then tails of the inputs, then the widest gaps."""
         sphere = Sphere(radius, landscape, self._rng)
         points, modes = sphere.valleys(self._same_niche)
         points, rank = points[:count], landscape.basis.shape[1]
@@ -74,6 +76,7 @@ class Explorer:
             self._per_direction, tuning.KINKED * landscape.rough, tuning.MULTIMODAL * hidden
         )
         most = max(tuning.FEWEST_GAPS, rank * self._per_direction) * self._effort
+        points = self._with_tails(points, landscape, radius, count)
         outer = Sphere(radius + tuning.BEYOND, landscape, self._rng)
         visited = landscape.points[landscape.witnesses(radius)]
         while len(points) < count and self._gaps < most:
@@ -82,6 +85,30 @@ class Explorer:
             self._gaps += 1
             points = np.vstack([points, gap])
         self.incomplete = rank > COVERED_DIRECTIONS and (landscape.rough or hidden)
+        return points
+
+    def _with_tails(self, points: Floats, land: Landscape, radius: float, count: int) -> Floats:
+        """Runs far out in each tail of each input that no run has reached.
+
+        An input that does nothing near its median can govern there, as a toughness does, and the
+        surrogate gives no hint of it. Several share a run, the most harmful ones together.
+        """
+        dimension, rank = land.basis.shape
+        if rank == dimension <= COVERED_DIRECTIONS:
+            return points
+        if radius > self._tails_radius + tuning.TAIL_SLACK:
+            self._tails, self._tails_radius = 0, radius
+        axes = np.vstack([np.eye(dimension), -np.eye(dimension)])
+        order = np.argsort(land.height(radius * axes), kind="stable")
+        while len(points) < count and (left := tuning.TAIL_RUNS * self._effort - self._tails) > 0:
+            reached = (np.vstack([land.points, points]) @ axes.T).max(axis=0)
+            tails = order[reached[order] < radius - tuning.TAIL_SLACK]
+            if len(tails) == 0:
+                break
+            first = np.sort(np.unique(tails % dimension, return_index=True)[1])
+            group = tails[first][: max(int(np.ceil(len(tails) / left)), 2)]
+            points = np.vstack([points, radius * axes[group].sum(axis=0)])
+            self._tails, self._gaps = self._tails + 1, self._gaps + 0.5
         return points
 
     def search_far(self, landscape: Landscape, count: int) -> Floats:

@@ -18,3 +18,5 @@ BEYOND = 1.2
 # has shown a kink, and many once it has shown a second mode, since it may well hide a third.
 SMOOTH, KINKED, MULTIMODAL = 1.5, 3.0, 7.0
 FEWEST_GAPS = 5
+# Both tails of every input are visited to within so much of the sphere, in at most so many runs.
+TAIL_SLACK, TAIL_RUNS = 1.0, 6
