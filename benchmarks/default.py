@@ -15,9 +15,17 @@ from benchmarks.tables import main, scored
 STRUCTURE_BUDGETS = dict.fromkeys(list(structures.STRUCTURES)[:7], 300) | {"rastrigin": 450}
 # About half of the runs that each needs.
 HALF_BUDGETS = {
-    "cantilever": 10, "resistance_load": 9, "correlated": 9, "meatball": 14,
-    "four_branch_rare": 20, "four_branch": 22, "piecewise_linear": 27, "oscillator": 19,
-    "beta_points": 25, "normal_mixture": 22, "tdof": 22,
+    "cantilever": 10,
+    "resistance_load": 9,
+    "correlated": 9,
+    "meatball": 14,
+    "four_branch_rare": 20,
+    "four_branch": 22,
+    "piecewise_linear": 27,
+    "oscillator": 19,
+    "beta_points": 25,
+    "normal_mixture": 22,
+    "tdof": 22,
 }
 HARD_BUDGETS = {
     "four_branch_system": 35,

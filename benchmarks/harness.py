@@ -42,8 +42,8 @@ class Measurement:
     def cells(self) -> dict[str, str]:
         """The usual columns, for `markdown_table`."""
         return {
-            "Runs": str(len(self.results)),
-            "Evaluations": f"{self.evaluations:,.0f}",
+            "Studies": str(len(self.results)),
+            "Runs": f"{self.evaluations:,.0f}",
             "Mean / reference": f"{self.ratio:.3f}",
             "CoV": f"{self.cov:.3f}",
             "Relative RMSE": f"{self.rmse:.1%}",

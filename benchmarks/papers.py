@@ -90,7 +90,7 @@ def sus(seeds: int) -> Iterator[Row]:
         runs = measure(name, br.SuS(samples=2000), 2 * seeds)
         yield {
             "Problem": name,
-            **cells(runs, "Evaluations", "Mean / reference", "Relative RMSE", "Coverage"),
+            **cells(runs, "Runs", "Mean / reference", "Relative RMSE", "Coverage"),
         }
 
 
@@ -105,7 +105,7 @@ def nsus(seeds: int) -> Iterator[Row]:
                 "Method": method.name,
                 "All modes": f"{found(name, runs)} ({theirs[0]:.0%})",
                 "CoV": f"{runs.cov:.2f} ({theirs[1]:.2f})",
-                "Evaluations": f"{runs.evaluations:,.0f} ({theirs[2]:,})",
+                "Runs": f"{runs.evaluations:,.0f} ({theirs[2]:,})",
                 **cells(runs, "Mean / reference", "Coverage", "CPU s"),
             }
 
@@ -117,7 +117,7 @@ def bsus(seeds: int) -> Iterator[Row]:
         yield {
             "Method": method.name,
             "Main mode": f"{found('piecewise_linear', runs, slice(1))} ({published})",
-            **cells(runs, "Evaluations", "Mean / reference", "CoV", "Coverage", "CPU s"),
+            **cells(runs, "Runs", "Mean / reference", "CoV", "Coverage", "CPU s"),
         }
 
 
@@ -129,7 +129,7 @@ def walls(seeds: int) -> Iterator[Row]:
         yield {
             "max_branches": str(branches),
             "Studies": str(count),
-            "Runs": f"{studies.evaluations:,.0f}",
+            "Studies": f"{studies.evaluations:,.0f}",
             "Relative RMSE": f"{studies.rmse:.0%}",
             "Largest / reference": f"{studies.ratios.max():.1f}",
             **cells(studies, "Coverage"),
@@ -150,7 +150,7 @@ def dss(seeds: int) -> Iterator[Row]:
                 "Bins": case,
                 "Samples": f"{samples:,}",
                 "R": f"{ours:.2f} ({error:.2f})",
-                "Evaluations": f"{runs.evaluations:,.0f} ({evaluations:,})",
+                "Runs": f"{runs.evaluations:,.0f} ({evaluations:,})",
                 "All modes": found(name, runs),
                 **cells(runs, "Mean / reference", "Coverage"),
             }
@@ -166,7 +166,7 @@ def defaults(seeds: int) -> Iterator[Row]:
             yield {
                 "Problem": f"{name}, d = {dimension}",
                 "Method": method,
-                **cells(runs, "Runs", "Evaluations", "Mean / reference", "Relative RMSE"),
+                **cells(runs, "Studies", "Runs", "Mean / reference", "Relative RMSE"),
                 "Main mode": found(name, runs, slice(None if name == "beta_points" else 1)),
                 **cells(runs, "Coverage", "CPU s"),
             }

@@ -45,10 +45,10 @@ def paper_table(name: str) -> None:
             {
                 "Problem": title,
                 "Inputs": dimension,
-                "Runs": cells["Runs"],
+                "Studies": cells["Studies"],
                 "Mean / reference": cells["Mean / reference"],
                 "CoV (paper)": f"{found.cov:.2f} ({'none' if cov is None else f'{cov:.2f}'})",
-                "Evaluations (paper)": f"{cells['Evaluations']} ({evaluations:,})",
+                "Runs (paper)": f"{cells['Runs']} ({evaluations:,})",
                 "Coverage": cells["Coverage"],
                 "Flagged": f"{flagged / len(found.results):.0%}",
                 "CPU s": cells["CPU s"],

@@ -6,28 +6,30 @@ from collections.abc import Iterable
 from numbers import Integral, Real
 from typing import Any
 
+from bayesrel.core.codes import coded
+
 
 def whole(name: str, value: Any, low: float = 0, high: float = math.inf) -> int:
     """A whole number from `low` to `high`, both included. 1e6 counts as one."""
     if not is_number(value):
-        raise TypeError(f"{name} must be a whole number, not {shown(value)}")
+        raise _refused(TypeError, name, f"a whole number, not {shown(value)}")
     if not isinstance(value, Integral) and not float(value).is_integer():
-        raise ValueError(f"{name} must be a whole number, not {value}")
+        raise _refused(ValueError, name, f"a whole number, not {value}")
     if not low <= value <= high:
         allowed = f"at least {low:,}" if high == math.inf else f"from {low:,} to {high:,}"
-        raise ValueError(f"{name} must be {allowed}, not {int(value):,}")
+        raise _refused(ValueError, name, f"{allowed}, not {int(value):,}")
     return int(value)
 
 
 def number(name: str, value: Any, low: float = -math.inf, high: float = math.inf) -> float:
     """A finite number strictly between `low` and `high`."""
     if not is_number(value):
-        raise TypeError(f"{name} must be a number, not {shown(value)}")
+        raise _refused(TypeError, name, f"a number, not {shown(value)}")
     if not math.isfinite(value):
-        raise ValueError(f"{name} must be a finite number, not {value}")
+        raise _refused(ValueError, name, f"a finite number, not {value}")
     if not low < value < high:
         bounds = [f"above {low:g}"] * (low > -math.inf) + [f"below {high:g}"] * (high < math.inf)
-        raise ValueError(f"{name} must be {' and '.join(bounds)}, not {float(value):g}")
+        raise _refused(ValueError, name, f"{' and '.join(bounds)}, not {float(value):g}")
     return float(value)
 
 
@@ -35,10 +37,10 @@ def one_of(name: str, value: Any, choices: Iterable[str]) -> str:
     """One of the words in `choices`; the message suggests the nearest."""
     choices = list(choices)
     if not isinstance(value, str):
-        raise TypeError(f"{name} must be one of {listed(choices)}, not {shown(value)}")
+        raise _refused(TypeError, name, f"one of {listed(choices)}, not {shown(value)}")
     if value not in choices:
-        raise ValueError(
-            f"{name} must be one of {listed(choices)}, not {value!r}{suggestion(value, choices)}"
+        raise _refused(
+            ValueError, name, f"one of {listed(choices)}, not {value!r}{suggestion(value, choices)}"
         )
     return value
 
@@ -46,8 +48,12 @@ def one_of(name: str, value: Any, choices: Iterable[str]) -> str:
 def flag(name: str, value: Any) -> bool:
     """True or False, and not something that merely has a truth value, such as "no"."""
     if type(value).__name__ != "bool":
-        raise TypeError(f"{name} must be True or False, not {shown(value)}")
+        raise _refused(TypeError, name, f"True or False, not {shown(value)}")
     return bool(value)
+
+
+def _refused(kind: type[Exception], name: str, wanted: str) -> Exception:
+    return coded("argument", kind(f"{name} must be {wanted}"), argument=name)
 
 
 def is_number(value: Any) -> bool:
