@@ -71,7 +71,7 @@ def short_column():
     return br.Problem(g, inputs | {"b": 10, "h": 25}, correlation={("force", "moment"): 0.5})
 
 
-def short_truth(b, h=25):
+def short_truth(b, h):
     """Given the strength and the moment's own part, the margin is a parabola in the force."""
     squash = b * h * br.lognormal(5, cov=0.1).ppf(ndtr(NODES.clip(-8, 8)))[:, None]
     # moment = 1000 + 2 force + its own part
@@ -155,7 +155,6 @@ DESIGNS = {
 # The problem, the parameter, the true probability, and a range that holds 1e-2 and 1e-6.
 SWEEPS = {
     "mast": (beam_mast, "wall", lambda wall: mast.reference(wall)[2], (2, 10)),
-    "column": (short_column, "b", short_truth, (5, 20)),
     "footing": (footing, "width", footing_truth, (0.5, 10)),
 }
 

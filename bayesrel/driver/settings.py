@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Any, cast, get_args
 
 from bayesrel.core.checks import flag, one_of, shown, whole
+from bayesrel.core.codes import coded
 from bayesrel.core.protocol import Method, OnError
 from bayesrel.methods.local.form import check_inputs
 from bayesrel.methods.registry import resolve
@@ -50,10 +51,11 @@ def checked(
     if batch_size is not None:
         batch_size = whole("batch_size", batch_size, 1, LARGEST_BATCH)
         if not method.learns:
-            raise ValueError(
+            message = (
                 f"batch_size does not apply to {method.name}, which sets its own batches; "
                 "it is for methods that learn a surrogate"
             )
+            raise coded("argument", ValueError(message), argument="batch_size")
     # A sampler's batches are whole in any case.
     asynchronous = flag("asynchronous", asynchronous) and method.learns
     if asynchronous and batch_size is not None:

@@ -11,6 +11,7 @@ from scipy.special import ndtri
 
 from bayesrel.core.arrays import Floats, Ints
 from bayesrel.core.checks import number, shown, whole
+from bayesrel.core.codes import coded
 from bayesrel.inputs.scipy_laws import family_name, parameters
 
 MOST_STATES = 100_000
@@ -34,7 +35,8 @@ def discrete(
     for outside in p[(p < 0) | (p > 1)][:1]:
         raise ValueError(f"probabilities must lie from 0 to 1, not {outside:g}")
     if abs(p.sum() - 1) > 1e-6:
-        raise ValueError(f"probabilities must add up to 1, not {p.sum():.8g}")
+        message = f"probabilities must add up to 1, not {p.sum():.8g}"
+        raise coded("argument", ValueError(message), argument="probabilities")
     distinct, counts = np.unique(x, return_counts=True)
     for repeated in distinct[counts > 1][:1]:
         raise ValueError(

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 from bayesrel.core.checks import number, shown
+from bayesrel.core.codes import coded
 
 # Codes ask for 0 to 5 or so. Past this the probability is below 1e-23, and the value a slip.
 _LARGEST_BETA = 10
@@ -23,7 +24,8 @@ class Brief:
         if self.target_beta is None:
             return
         if 0 < number("target_beta", self.target_beta, -_LARGEST_BETA, _LARGEST_BETA) < 0.02:
-            raise ValueError(
+            message = (
                 f"target_beta is a reliability index, such as 3.8, but {self.target_beta:g} looks "
                 "like a probability; its index is -scipy.special.ndtri(probability)"
             )
+            raise coded("argument", ValueError(message), argument="target_beta")

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from bayesrel.core.checks import flag, is_number, number, one_of, shown, whole
+from bayesrel.core.codes import coded
 from bayesrel.problem.columns import Extreme
 from bayesrel.problem.conditions import conditions
 from bayesrel.problem.limit_state import LimitState, Margin, numbered
@@ -139,10 +140,11 @@ def _programs(command: Any) -> list[list[str]]:
     for program in programs:
         listed = isinstance(program, list | tuple) and len(program) > 0
         if not (listed and all(isinstance(a, str | os.PathLike) or is_number(a) for a in program)):
-            raise TypeError(
+            message = (
                 "command must be a list of the program and its arguments, such as "
                 f"['ccx', '-i', 'job'], or a list of such lists, not {shown(command)}"
             )
+            raise coded("argument", TypeError(message), argument="command")
     return [[str(argument) for argument in program] for program in programs]
 
 

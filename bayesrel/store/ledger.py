@@ -130,7 +130,7 @@ class Ledger:
         x, constants = np.split(values, [len(now.names)], axis=1)
         # A constant of the margin that now varies is better spread than left at its one value.
         freed = self._margin_only & np.isin(now.names, list(old.constants))
-        x[np.ix_([row.outputs != "{}" for row in rows], freed)] = np.nan
+        x[np.ix_(np.array([row.outputs != "{}" for row in rows]), freed)] = np.nan
         equal = constants == np.array(list(now.constants.values()))
         holds = equal[:, [name in now.solver_inputs for name in now.constants]].all(axis=1)
         exact = equal.all(axis=1) & ~np.isnan(x).any(axis=1)

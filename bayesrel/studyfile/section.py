@@ -1,6 +1,5 @@
 """One table of a study file, whose every complaint names the file and the key."""
 
-import re
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -135,13 +134,13 @@ class Section:
 
     @contextmanager
     def blame(self, key: str | None = None) -> Iterator[None]:
-        """Place the library's own complaint at this key, or else at the first that it names."""
+        """Place the library's own complaint at this key, or else at its argument."""
         try:
             yield
         except InputError:
             raise
         except (ValueError, TypeError, OverflowError) as error:
-            named = (word for word in re.findall(r"\w+", str(error))[:3] if word in self)
+            named = (word for word in getattr(error, "argument", "").split() if word in self)
             raise self.error(str(error), key or next(named, None)) from None
 
     def _place_of(self, key: str) -> str:
