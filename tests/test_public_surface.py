@@ -28,8 +28,9 @@ def signature(name, function):
 
 
 def members(name, thing):
+    plain = [kind for kind in (tuple, float, dict) if isinstance(thing, kind)]
     for member in dir(thing):
-        if not member.startswith("_") and not hasattr(tuple, member):
+        if not (member.startswith("_") or any(hasattr(kind, member) for kind in plain)):
             value = inspect.getattr_static(thing, member)
             path = f"{name}.{member}"
             yield signature(path, value) if inspect.isfunction(value) else path
@@ -50,7 +51,16 @@ def attributes(folder):
     problem = br.Problem(lambda u: 2 - u[0] if u[1] < 2.5 else float("nan"), 2)
     table = br.compare(problem, ["sus"], repeats=1, seed=1)
     result, study = table.rows[0].results[0], br.Study(problem, store=folder / "runs.db")
+    sized = br.Problem(lambda size, load: size - load, {"size": 3, "load": br.normal(0, 1)})
+    curve = br.sweep(sized, "size", (1, 4), budget=10, seed=1)
+    pair = br.Problem(lambda u: [1 - u[0], 1 + u[0]], 1, system="series")
     things = {
+        "Sweep": curve,
+        "Solution": curve.solve(beta=2.5),
+        "Optimum": br.optimise(
+            sized, {"size": (1, 4)}, cost=lambda size: size, beta=2, budget=8, seed=1
+        ),
+        "Location": br.estimate(pair, "mc", budget=100, seed=1).locations[0],
         "Problem": br.problems.get("cantilever"),
         "Command": br.Command(["solver"], read=lambda folder, inputs: 0),
         "Study": study,

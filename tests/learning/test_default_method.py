@@ -217,3 +217,13 @@ def test_a_batch_with_more_points_than_there_is_left_to_learn():
 def test_a_safe_run_just_short_of_a_steep_mode_does_not_hide_it(seed):
     problem = curved_modes(2, seed)
     assert_right(br.estimate(problem, seed=seed), problem.reference)
+
+
+def test_an_input_that_matters_only_in_its_tail_is_found():
+    def g(u):  # the last of eight inputs has no effect until it is 3.3 sds low
+        return min(5 - u[:3].sum() / np.sqrt(3), 5 + 30 * min(u[7] + 3.3, 0) + 50 * (u[7] > -3.3))
+
+    result = br.estimate(br.Problem(g, 8), seed=1, budget=30)
+    points, values = result.surrogate.points, result.surrogate.values
+    assert (values[points[:, 7] < -3.5] <= 0).any()
+    assert not result.converged or result.probability > 0.5 * ndtr(-3.3 - 1 / 6)
