@@ -2,6 +2,7 @@
 
 import resource
 import time
+from collections import Counter
 from functools import partial
 
 import numpy as np
@@ -17,10 +18,10 @@ NAMED = 0.05  # every location with a larger true share must be named
 
 
 def from_structures(name, neighbours):
-    """The problem, the true shares (k,) by sampling g, and how many rows apart are neighbours."""
+    """The problem, its true shares by sampling, how near neighbours are, and each row's place."""
     problem = structures.get(name)
     sampled = br.estimate(problem, br.NIS(target_cov=0.03), seed=0, budget=10**6, progress=False)
-    return problem, {row(place): place.share for place in sampled.locations}, neighbours
+    return problem, {row(place): place.share for place in sampled.locations}, neighbours, int
 
 
 def demo():
@@ -28,23 +29,21 @@ def demo():
     exact = bracket.reference()
     problem = bracket.stand_in()
     problem.reference = exact.sum()
-    return problem, dict(enumerate(exact / exact.sum())), 0
+    return problem, dict(enumerate(exact / exact.sum())), 0, int
 
 
 def calculix():
-    """The CalculiX web, by superposition of its unit load cases. Rows count its elements."""
+    """The CalculiX web, by superposition of its unit load cases. A place is an element."""
     model = web.Web()
     probability, _, shares = web.reference(model, points=2**14)
-    labels = np.unique(model.elements, return_inverse=True)
 
     def g(x):
         strength, thickness, *loads = x.T
-        return strength[:, None] - model.field(thickness, np.column_stack(loads))
+        return {"yield": strength[:, None] - model.field(thickness, np.column_stack(loads))}
 
     laws = [web.law(name) for name in ("strength", "thickness", *web.LOADS)]
-    points = len(model.elements) // len(labels[0])
-    first = {points * i + points // 2: shares[element] for i, element in enumerate(labels[0])}
-    return KnownProblem(g, laws, probability, system="series"), first, points
+    problem = KnownProblem(g, laws, probability, system="series")
+    return problem, dict(enumerate(shares)), 1, model.elements.__getitem__
 
 
 def row(place):
@@ -52,14 +51,17 @@ def row(place):
     return int(place.label.lstrip("g")) - place.label.startswith("g")
 
 
-def all_named(true_shares, neighbours, results):
+def all_named(true_shares, neighbours, place_of, results):
     """In how many studies each true location, with its neighbours, has half its share or more."""
 
     def around(shares, centre):
         return sum(share for at, share in shares.items() if abs(at - centre) <= neighbours)
 
     wanted = {at: around(true_shares, at) for at, share in true_shares.items() if share > 0.005}
-    found = [{row(place): place.share for place in result.locations} for result in results]
+    found = [Counter() for _ in results]
+    for own, result in zip(found, results, strict=True):
+        for location in result.locations:
+            own[place_of(row(location))] += location.share
     named = (
         all(around(own, at) >= share / 2 for at, share in wanted.items() if share > NAMED)
         for own in found
@@ -79,8 +81,8 @@ CASES = {
 def accuracy(seeds, wanted):
     for name in filter(wanted, CASES):
         make, count, budget = CASES[name]
-        problem, shares, neighbours = make()
-        also = partial(all_named, shares, neighbours)
+        problem, *truth = make()
+        also = partial(all_named, *truth)
         yield {"Problem": name} | scored(problem, seeds(count), also, budget=budget)
 
 

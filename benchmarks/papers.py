@@ -129,7 +129,7 @@ def walls(seeds: int) -> Iterator[Row]:
         yield {
             "max_branches": str(branches),
             "Studies": str(count),
-            "Studies": f"{studies.evaluations:,.0f}",
+            "Runs": f"{studies.evaluations:,.0f}",
             "Relative RMSE": f"{studies.rmse:.0%}",
             "Largest / reference": f"{studies.ratios.max():.1f}",
             **cells(studies, "Coverage"),

@@ -39,10 +39,18 @@ class Assessment:
 
 
 def least_allowance(surrogate: LearnedMargin, sample: Sample, tolerance: float) -> float:
-    """Noise is taken to be normal and alike everywhere, so its effect is known only to a half."""
+    """The relative half-width that even a converged study allows for the form of its model."""
     least = min(tuning.LEAST_ALLOWANCE, tolerance / 2)
-    if not surrogate.noise_sds.any() or sample.probability == 0:
+    if sample.probability == 0:
         return least
+    # The least of moving peaks has kinks that a smooth model rounds off all to one side, so its
+    # errors do not cancel as the posterior expects.
+    if any(part.rows is not None and part.rows.ndim > 1 for part in surrogate.components):
+        misclassified = sample.weights @ sample.misclassification / sample.probability
+        least = float(np.hypot(least, tuning.ONE_SIDED * min(misclassified, 1.0)))
+    if not surrogate.noise_sds.any():
+        return least
+    # Noise is taken to be normal and alike everywhere, so its effect is known only to a half.
     of_g = [process is not surrogate.crashes for process in surrogate.processes]
     sharp = np.where(of_g, sample.mean <= 0, surrogate.below(sample.mean))
     noiseless = float(sample.weights @ surrogate.failure.chance(sharp))

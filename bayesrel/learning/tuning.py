@@ -19,3 +19,5 @@ CONFIRMATIONS = 3
 FORM_SHARE, UNCONVERGED_FORM_SHARE = 0.75, 1.3
 # The least allowance once converged: the confirmations bear the model out no further.
 LEAST_ALLOWANCE = 0.02
+# For groups of a field and its minimum, the share of the misclassified mass that is allowed too.
+ONE_SIDED = 0.7
