@@ -51,7 +51,8 @@ def is_alive(process: psutil.Process) -> bool:
 
 def end_tree(pid: int, mark: str | None = None) -> None:
     """Ask a process that leads its own session, and all that it started, to end; then kill them."""
-    family = members(pid, mark)
+    # Parents first: a launcher that saw its child end would exit without running its handler.
+    family = sorted(members(pid, mark), key=lambda member: (member.pid != pid, member.pid))
     for member in family:
         with suppress(psutil.Error):
             member.terminate()

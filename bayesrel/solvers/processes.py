@@ -144,7 +144,8 @@ def _guard(mark: str) -> Iterator[Callable[[int], object]]:
     if not os.path.exists("/bin/sh"):
         yield lambda pid: None
         return
-    script = 'read pid || exit; read end; "$0" -P "$1" "$pid" "$2" || kill -s KILL -- "-$pid"'
+    # Killed before it could name the solver, this process still leaves the mark to find it by.
+    script = 'read pid || pid=$$; read end; "$0" -P "$1" "$pid" "$2" || kill -s KILL -- "-$pid"'
     with subprocess.Popen(
         ["/bin/sh", "-c", script, sys.executable, family.__file__, mark],
         env={**os.environ, "PYTHONPATH": str(Path(psutil.__file__).parents[1])},
