@@ -12,7 +12,7 @@ docs: $(READY)
 	NO_MKDOCS_2_WARNING=1 $(BIN)/mkdocs build
 
 test: $(READY)
-	$(BIN)/python -m pytest -q -n 2
+	$(BIN)/python -m pytest -q -n 2 --dist worksteal
 
 # Starts a Slurm of its own on this machine, and waits for real walltimes to pass.
 test-slurm: $(READY)

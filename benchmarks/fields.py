@@ -104,7 +104,7 @@ def size(seeds, wanted):
             marks.append(time.process_time())
             return margins
 
-        problem, method = br.Problem(g, 6, system="series"), br.NichingBSS(tolerance=0.001)
+        problem, method = br.Problem(g, 6, system="series"), br.NichingBSS(tolerance=0.002)
         result = br.estimate(problem, method, budget=100, seed=seeds(1)[0], progress=False)
         choosing = np.diff(marks)[1::2]
         yield {

@@ -6,6 +6,7 @@ import bayesrel as br
 from bayesrel.core.protocol import Task
 from bayesrel.learning import verification
 from bayesrel.learning.sample import follow
+from bayesrel.learning.stopping import StoppingRule
 
 
 def test_the_check_is_unbiased_and_its_interval_holds_when_the_surrogate_is_wrong(monkeypatch):
@@ -26,13 +27,25 @@ def test_the_check_is_unbiased_and_its_interval_holds_when_the_surrogate_is_wron
     assert held > 0.95 - 3.5 * np.sqrt(0.95 * 0.05 / len(checks))
 
 
-def test_when_learning_stalls_the_rest_of_the_budget_goes_to_the_check():
+@pytest.mark.parametrize(("rate", "expected"), [(0, 0.2), (1, 0.2 / 200 / 4)])
+def test_the_outlook_extends_the_recent_rate_of_progress(rate, expected):
+    rule = StoppingRule(0.05, 2)
+    for runs in range(10, 201):
+        width = 0.2 / runs**rate
+        rule.accurate(runs, 1e-4, (1e-4 * np.exp(-width), 1e-4 * np.exp(width)), 1e-4)
+        assert runs > 100 or rule.outlook(600) == 0
+    assert rule.outlook(600) == pytest.approx(expected, rel=0.15)
+
+
+def test_when_learning_stalls_the_rest_of_the_budget_goes_to_the_check(monkeypatch):
+    monkeypatch.setattr(StoppingRule, "outlook", lambda rule, remaining: 1.0 * (remaining < 29_980))
+
     def g(u):  # half a plane, cut into stripes that are too fine to learn and not normal
         return 2.5 - u[:, 0] + 0.5 * (np.sin(1e4 * u[:, 1]) > 0)
 
-    result = br.estimate(br.Problem(g, 2, vectorized=True), budget=3000, seed=1)
+    result = br.estimate(br.Problem(g, 2, vectorized=True), budget=30_000, seed=1)
     details = result.to_dict()["details"]
-    assert result.converged and result.evaluations - details["check_runs"] < 250
+    assert result.converged and result.evaluations < min(details["check_runs"] + 60, 30_000)
     assert result.probability == pytest.approx((ndtr(-2.5) + ndtr(-3)) / 2, rel=3.5 * result.cov)
 
 
