@@ -46,7 +46,7 @@ def least_allowance(surrogate: LearnedMargin, sample: Sample, tolerance: float) 
     # The least of moving peaks has kinks that a smooth model rounds off all to one side, so its
     # errors do not cancel as the posterior expects.
     if any(part.rows is not None and part.rows.ndim > 1 for part in surrogate.components):
-        misclassified = sample.weights @ sample.misclassification / sample.probability
+        misclassified = float(sample.weights @ sample.misclassification) / sample.probability
         least = float(np.hypot(least, tuning.ONE_SIDED * min(misclassified, 1.0)))
     if not surrogate.noise_sds.any():
         return least
