@@ -62,7 +62,3 @@ def notable_states(inputs: InputSpace | None) -> list[State]:
     events = [state for state in single if state.probability < RARE**0.5][:MOST_STATES]
     pairs = [a & b for a, b in combinations(events, 2) if a.columns != b.columns]
     return sorted(single + pairs, key=lambda state: -state.probability)
-
-
-def that_matter(states: list[State], least: float) -> list[State]:
-    return [state for state in states if state.probability >= least]

@@ -36,15 +36,13 @@ def invert_lower(factor: Floats) -> Floats:
     return np.asarray(lapack.dtrtri(factor, lower=True)[0])
 
 
-def kriging_precision(gram: Floats) -> tuple[Floats, float]:
-    """P = K^-1 - K^-1 1 1' K^-1 / (1' K^-1 1), and log|K| + log(1' K^-1 1)."""
-    factor = cholesky(gram)
-    whiten = invert_lower(factor)
+def kriging_precision(gram: Floats) -> Floats:
+    """P = K^-1 - K^-1 1 1' K^-1 / (1' K^-1 1)."""
+    whiten = invert_lower(cholesky(gram))
     inverse = whiten.T @ whiten
     total = inverse.sum(axis=1)
     precision = float(np.square(whiten.sum(axis=1)).sum())
-    log_determinant = 2 * np.log(factor.diagonal()).sum() + np.log(precision)
-    return inverse - np.outer(total, total / precision), float(log_determinant)
+    return np.asarray(inverse - np.outer(total, total / precision))
 
 
 def principal_directions(vectors: Floats, least: float, most: int) -> Floats:

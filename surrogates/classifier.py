@@ -61,7 +61,7 @@ def _propagate(kernel: Covariance, points: Floats, signs: Floats) -> Classifier:
     precision, shift = np.ones(len(points)), signs.copy()
     for _ in range(40):
         values, scatter = shift / precision, 1 / precision
-        joint = kriging_precision(gram + np.diag(scatter))[0]
+        joint = kriging_precision(gram + np.diag(scatter))
         # The process at each point given all the other signs.
         mean = values - joint @ values / joint.diagonal()
         variance = np.maximum(1 / joint.diagonal() - scatter, 0.0) + 1e-7

@@ -24,7 +24,6 @@ from design import tuning as design_tuning
 from design.crashes import CrashTest
 from design.exploration import Explorer, Height, Landscape, unvisited_states
 from design.refinement import Stakes, probability_sur, refine, spread_out
-from design.states import that_matter
 
 Verdict = Literal["converged", "stalled", "abandoned", "budget", "limit"]
 # Exploration is sized for this tolerance, and grows as it tightens.
@@ -163,7 +162,7 @@ class Search:
     def _unvisited_states(self) -> Floats:
         """A run in each state of the discrete inputs that could change the estimate."""
         least = SLIGHT * min(self.believed.probability, self.sample.probability)
-        states = that_matter(list(self.surrogate.states), least)
+        states = [state for state in self.surrogate.states if state.probability >= least]
         visited = np.vstack([self.runs.points, self.runs.pending])
         starts = self.task.rng.standard_normal((len(states), self.task.dimension))
         return unvisited_states(states, visited, starts)[: self.task.batch_size]
