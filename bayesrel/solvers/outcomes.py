@@ -8,12 +8,14 @@ from typing import Any
 import numpy as np
 
 from bayesrel.core.arrays import Floats
+from bayesrel.core.codes import Notice
 from bayesrel.core.fields import Fields
 from bayesrel.problem.calls import BadReturnError, Model, Names
 from bayesrel.problem.columns import Column
 from bayesrel.problem.labelled import Labels
 from bayesrel.problem.returns import Returned
 from bayesrel.solvers.errors import NotRunError, SolverError
+from bayesrel.solvers.reading import recorded
 
 NAN_MESSAGE = "g returned NaN"
 
@@ -36,6 +38,7 @@ class Outcome:
     fields: Sequence[Fields] = ()  # for each row, in the units of g; empty if none is kept
     places: Labels | None = None  # (n, k): the label of each field's worst entry, or ""
     columns: Mapping[str, Column] = field(default_factory=dict)  # in or behind the outputs
+    warnings: tuple[Notice, ...] = ()  # of the readers, which may have read the wrong rows
 
     @classmethod
     def of(cls, read: Returned, **details: Any) -> "Outcome":
@@ -49,12 +52,19 @@ class Outcome:
 def call(model: Model, x: Floats) -> Outcome:
     """Call g at x (n, d). A crash is an outcome; a mistake in g is raised."""
     start = time.perf_counter()
+    with recorded() as readings:
+        outcome = _attempt(model, x)
+    outcome.duration = time.perf_counter() - start
+    outcome.warnings = tuple(dict.fromkeys(text for read in readings for text in read.warnings))
+    return outcome
+
+
+def _attempt(model: Model, x: Floats) -> Outcome:
     try:
         if (state := model.limit_state) is None:
-            outcome = Outcome.of(model.evaluate(x))
-        else:
-            value, outputs, columns, folder = state.evaluate(model.arguments(x[0]))
-            outcome = Outcome.of(model.read(value), outputs=outputs, columns=columns, folder=folder)
+            return Outcome.of(model.evaluate(x))
+        value, outputs, columns, folder = state.evaluate(model.arguments(x[0]))
+        return Outcome.of(model.read(value), outputs=outputs, columns=columns, folder=folder)
     except (BadReturnError, NotRunError):
         raise
     except Exception as error:
@@ -70,8 +80,7 @@ def call(model: Model, x: Floats) -> Outcome:
         else:
             outcome = Outcome.crashed(f"{type(error).__name__}: {error}")
         outcome.error = error
-    outcome.duration = time.perf_counter() - start
-    return outcome
+        return outcome
 
 
 def returned(model: Model, value: Any) -> Outcome:

@@ -19,7 +19,8 @@ from bayesrel.problem.labelled import Labels, shared
 from bayesrel.problem.returns import BadReturnError
 from bayesrel.solvers.errors import ReadError
 
-PICKS = ("first", "last", "min", "max", "absmax", "all")
+EXTREMES = ("min", "max", "absmax")
+PICKS = ("first", "last", *EXTREMES, "all")
 ONLY = "only"  # the pick of a reader that was given none, and must find one value
 MOST_GIGABYTES = 2
 
@@ -64,6 +65,11 @@ class Reading(NamedTuple):
             return None
         return str(self.found.labels([self.row])[0])
 
+    @property
+    def warnings(self) -> list[Notice]:
+        file = self.reader.file
+        return [Notice(text.code, f"In {file}, {text}") for text in self.found.warnings]
+
 
 @dataclass(frozen=True)
 class Reader:
@@ -75,46 +81,52 @@ class Reader:
     pick: str
 
     def __call__(self, folder: str | os.PathLike[str], inputs: Any = None) -> Any:
-        path = output_path(folder, self.file)
+        path = _output_path(folder, self.file)
         try:
             found = self.find(path, *self.options)
         except ValueError as error:
             placed = ReadError(f"in {self.file}, {error}")
             raise coded(code_of(error) or "unreadable", placed) from None
-        values = found.values
+        reading = Reading(self, found, self._row(found.values))
+        if (trail := _trail.get()) is not None:
+            trail.append(reading)
+        else:
+            for notice in reading.warnings:
+                warnings.warn(notice, stacklevel=2)
+        return self._output(found, reading.row)
+
+    def _row(self, values: Floats) -> int | None:
+        """The position of the value that is picked, or None if all are."""
         if self.pick == ONLY and len(values) > 1:
             message = (
                 f"in {self.file}, {self.options[0]!r} has {len(values):,} values; give a row, "
                 "or a pick such as 'max'"
             )
             raise coded("no-pick", ReadError(message))
-        if self.pick in ("first", "last", "all", ONLY):
-            row = {"first": 0, "all": None}.get(self.pick, len(values) - 1)
-        else:
+        if self.pick in EXTREMES:
             sizes = np.abs(values) if self.pick == "absmax" else values
-            row = int(sizes.argmin() if self.pick == "min" else sizes.argmax())
-        if (trail := _trail.get()) is not None:
-            trail.append(Reading(self, found, row))
-        for notice in found.warnings if trail is None else ():
-            warnings.warn(f"In {self.file}: {notice}", stacklevel=2)
-        if self.pick == "all" and len(values) > MOST_MARGINS:
+            return int(sizes.argmin() if self.pick == "min" else sizes.argmax())
+        return {"first": 0, "all": None}.get(self.pick, len(values) - 1)
+
+    def _output(self, found: Found, row: int | None) -> Any:
+        """A number or an array. During a run, an extreme keeps the column behind it."""
+        values, fits = found.values, len(found.values) <= MOST_MARGINS
+        if row is None and not fits:
             message = (
                 f"in {self.file}, {len(values):,} values are more than the limit of "
                 f"{MOST_MARGINS:,}; read one set or step"
             )
             raise coded("too-many-margins", BadReturnError(message))
-        in_a_run = _supplied.get() is not None
-        keeps = self.pick in ("min", "max", "absmax") and in_a_run and len(values) <= MOST_MARGINS
-        if row is not None and not keeps:
-            return float(abs(values[row]) if self.pick == "absmax" else values[row])
-        labels = found.labels and shared(found.labels(slice(None)))
-        return Column(values, labels, self.pick).output()
+        if row is None or (self.pick in EXTREMES and fits and _supplied.get() is not None):
+            labels = found.labels and shared(found.labels(slice(None)))
+            return Column(values, labels, self.pick).output()
+        return float(abs(values[row]) if self.pick == "absmax" else values[row])
 
     def __repr__(self) -> str:
         return f"<reader of {self.file}: {self.options}, {self.pick}>"
 
 
-def output_path(folder: str | os.PathLike[str], file: str) -> Path:
+def _output_path(folder: str | os.PathLike[str], file: str) -> Path:
     path = Path(folder, file)
     if not path.is_file():
         raise coded("no-output", ReadError(f"the solver wrote no {file}"))
@@ -141,10 +153,12 @@ def in_run(supplied: Mapping[Path, int]) -> Iterator[None]:
 
 @contextmanager
 def recorded() -> Iterator[list[Reading]]:
-    """A list that gathers what every reader reads meanwhile."""
+    """A list that gathers what every reader reads meanwhile. They then issue no warnings."""
     trail: list[Reading] = []
     token = _trail.set(trail)
     try:
         yield trail
     finally:
         _trail.reset(token)
+        if (outer := _trail.get()) is not None:
+            outer += trail

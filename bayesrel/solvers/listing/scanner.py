@@ -201,7 +201,7 @@ class Scanner:
         if (above.paged or self.title is None) and not (self._name and headed):
             return True
         between = " ".join(above.lines[0].split())[:60]
-        message = f"The rows from line {number} are not read, since {between!r} ends the table."
+        message = f"the rows from line {number} are not read, since {between!r} ends the table."
         self.warnings = [Notice("rows-left-out", message)]
         return False
 

@@ -62,7 +62,7 @@ def _of_one_width(parts: list[Part], after: str | None, warnings: list[Notice]) 
             raise part.error or uneven(f"the row on line {part.first}", part.width, model.width)
     if others:
         text = (
-            f"The rows from line {others[0].first}, under {others[0].title[:60]!r}, are not read, "
+            f"the rows from line {others[0].first}, under {others[0].title[:60]!r}, are not read, "
             "since they have other columns than the last table under that title."
         )
         warnings.append(Notice("rows-left-out", text))
