@@ -2,6 +2,7 @@
 
 import math
 import warnings
+from contextlib import suppress
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -25,6 +26,8 @@ with warnings.catch_warnings():
 LOG_NOISES = (-25.0, 8.0)
 # Under standard normal priors this slope leaves under a tenth of a unit of log-likelihood to gain.
 STOPPING = {"maxls": 6, "gtol": 0.4, "ftol": 1e-4}
+# Progress is judged over so many evaluations of the loss, and a fall of less than this is none.
+PATIENCE, FLAT = 6, 0.25
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,10 +51,17 @@ class Model:
         return Posterior(self.covariance, points, self.warped(points, values))
 
 
-def fit(model: Model, points: Floats, values: Floats, iterations: int) -> Model:
+class _HopelessError(Exception):
+    """Ends a fit that will not reach its goal."""
+
+
+def fit(
+    model: Model, points: Floats, values: Floats, iterations: int, goal: float = math.inf
+) -> Model:
     """Improve the parameters from where they stand. There is no randomness in it.
 
-    Values (n, k) are k outputs that share the parameters, and count as one.
+    Values (n, k) are k outputs that share the parameters, and count as one. The fit is given up
+    once its loss falls too slowly to get below `goal`.
     """
     covariance, warp = model.covariance.copy(), model.warp
     values = values.reshape(len(points), -1)
@@ -75,10 +85,10 @@ def fit(model: Model, points: Floats, values: Floats, iterations: int) -> Model:
     log_scale = scalar("scale", warp.log_scale, LOG_SCALES, scaled)
     power = scalar("power", warp.power, POWERS, warp.side != 0)
     priors = list(covariance.module.named_priors())
-    least, best = math.inf, [parameter.detach().clone() for parameter in parameters.values()]
+    best, least = [parameter.detach().clone() for parameter in parameters.values()], [math.inf]
 
     def loss() -> Tensor:
-        nonlocal least, best
+        nonlocal best
         gram = covariance.tensor(encoded, encoded)
         gram = gram + log_noise.exp() * identity if noisy else gram
         warped, log_slopes = warp.tensor(divided, log_scale, power)
@@ -87,11 +97,16 @@ def fit(model: Model, points: Floats, values: Floats, iterations: int) -> Model:
         for _, owner, prior, closure, _ in priors:
             # Relative to the prior's height at zero, so that forms of any size compare.
             total = total - (prior.log_prob(closure(owner)) + math.log(math.tau) / 2).sum()
-        if total.item() < least:  # a line search can end badly
-            least, best = total.item(), [p.detach().clone() for p in parameters.values()]
+        if total.item() < least[-1]:  # a line search can end badly
+            best = [parameter.detach().clone() for parameter in parameters.values()]
+        least.append(min(least[-1], total.item()))
+        if len(least) > PATIENCE + 1:
+            gain = least[-1 - PATIENCE] - least[-1]
+            if gain < FLAT or least[-1] - tuning.HOPE * gain > goal:
+                raise _HopelessError
         return total
 
-    with on_cpu(gradients=True), warnings.catch_warnings():
+    with on_cpu(gradients=True), warnings.catch_warnings(), suppress(_HopelessError):
         warnings.simplefilter("ignore")
         if parameters:
             closure = ForwardBackwardClosure(loss, parameters)
@@ -102,29 +117,24 @@ def fit(model: Model, points: Floats, values: Floats, iterations: int) -> Model:
         parameter.data.copy_(value)
         parameter.grad = None
     warp = replace(warp, log_scale=log_scale.item(), power=power.item() or LOGARITHM)
-    return Model(replace(covariance, noise=noisy * math.exp(log_noise.item())), warp, least)
+    return Model(replace(covariance, noise=noisy * math.exp(log_noise.item())), warp, least[-1])
 
 
 def restricted_loss(gram: Tensor, warped: Tensor, log_jacobian: Tensor) -> Tensor:
     """Minus the log-likelihood (k,) of outputs (n, k), with the mean integrated out.
 
-    With P the kriging precision and the variance at its best (Patterson and Thompson, 1971),
-    2 loss = (n − 1) log(w′Pw) + log|K| + log(1′K⁻¹1) − 2 log Jacobian + const.
+    It is that of the differences Dw, which are free of the mean (Patterson and Thompson, 1971).
+    With C = D K D′ and the variance at its best,
+    2 loss = (n − 1) log(w′D′C⁻¹Dw) + log|C| − 2 log Jacobian + const.
     """
-    count = len(gram)
-    factor = _cholesky(gram)
-    white = torch.linalg.solve_triangular(
-        factor, torch.nn.functional.pad(warped, (1, 0), value=1.0), upper=False
-    )
-    ones, white = white[:, 0], white[:, 1:]
-    precision = ones @ ones
-    residuals = white - torch.outer(ones, ones @ white / precision)
+    freedom = len(gram) - 1
+    factor = _cholesky_of_differences(gram)
+    white = torch.linalg.solve_triangular(factor, warped.diff(dim=0), upper=False)
     # Kept above rounding error, so that exact data have a finite likelihood.
-    misfit = residuals.square().sum(0) + (1e-22 * warped.square().sum(0) + 1e-200)
-    loss = (count - 1) / 2 * torch.log(misfit * (math.tau * math.e / (count - 1)))
+    misfit = white.square().sum(0) + (1e-22 * warped.detach().square().sum(0) + 1e-200)
+    loss = freedom / 2 * torch.log(misfit * (math.tau * math.e / freedom))
     # The flat prior on the mean takes one observation's worth of the Jacobian with it.
-    loss = loss - (count - 1) / count * log_jacobian
-    return loss + (factor.diagonal().log().sum() + precision.log() / 2)
+    return torch.sub(loss, log_jacobian, alpha=freedom / len(gram)) + factor.diagonal().log().sum()
 
 
 def power_penalty(power: Tensor) -> Tensor:
@@ -132,11 +142,12 @@ def power_penalty(power: Tensor) -> Tensor:
     return torch.log1p((power / tuning.POWER_SD).square())
 
 
-def _cholesky(gram: Tensor) -> Tensor:
-    """The lower factor, with the least jitter that works, relative to the diagonal."""
-    diagonal = torch.diag(gram.diagonal())
+def _cholesky_of_differences(gram: Tensor) -> Tensor:
+    """The lower factor of D K D′, with the least jitter that works, relative to K's diagonal."""
+    diagonal = torch.diag(gram.detach().diagonal())
     for exponent in range(-12, 0, 2):
-        factor, failed = torch.linalg.cholesky_ex(torch.add(gram, diagonal, alpha=10.0**exponent))
+        padded = torch.add(gram, diagonal, alpha=10.0**exponent)
+        factor, failed = torch.linalg.cholesky_ex(padded.diff(dim=0).diff(dim=1))
         if not failed:
             return factor
     raise np.linalg.LinAlgError("the kernel does not give a positive definite covariance")

@@ -70,8 +70,7 @@ class PlainModeller:
         rows = training_rows(values, MOST_FITTED)
         # A warm start can keep a poor optimum from the first few points for ever.
         starts = [self._model, self._first] if len(points) % 4 == 0 else [self._model]
-        iterations = tuning.ROUNDS * tuning.ITERATIONS
-        fits = [fit(start, points[rows], values[rows], iterations) for start in starts]
+        fits = [fit(start, points[rows], values[rows], tuning.FIT_ITERATIONS) for start in starts]
         self._model = min(fits, key=lambda model: model.loss)
         posterior = self._model.given(points, values)
         checks = (values, *posterior.leave_one_out())

@@ -64,12 +64,12 @@ class Selector:
         if not (refit or select or count >= tuning.REFIT_GROWTH * self._fitted):
             return
         self.cost, self._fitted = np.inf, count
-        self._try(self.model, points, values, 1)
+        self._try(self.model, points, values, tuning.REFIT_ITERATIONS)
         first, self._selected = self._selected == 0, count if select else self._selected
         if select and not (first and self._plain):  # most pieces are dropped after one fit
             self._basis = self._basis if basis is None else basis
             for rival in self._rivals(points, values.reshape(len(points), -1), measured):
-                self._try(rival, points, values, tuning.ROUNDS)
+                self._try(rival, points, values, tuning.FIT_ITERATIONS)
 
     @property
     def rank(self) -> int:
@@ -81,15 +81,11 @@ class Selector:
         noise = ", with noise" * (self.model.covariance.noise > 0)
         return f"{kernel} on the margin {self.model.warp}{along}{noise}"
 
-    def _try(self, start: Model, points: Floats, values: Floats, rounds: int) -> None:
-        """Fit a model, for more rounds only while it gains fast enough to become the best."""
+    def _try(self, start: Model, points: Floats, values: Floats, iterations: int) -> None:
+        """Fit a model, and keep it if it is the best."""
         model = replace(start, warp=start.warp.beyond(start.divided(*self._all)))
-        penalty, gain = _penalty(model), tuning.HOPE
-        for turn in range(rounds):
-            before, model = model.loss, fit(model, points, values, tuning.ITERATIONS)
-            gain = 2 * (before - model.loss) if turn else gain + 0.2 * len(points)
-            if gain < 1 or model.loss + penalty - gain > self.cost:
-                break
+        penalty = _penalty(model)
+        model = fit(model, points, values, iterations, goal=self.cost - penalty)
         cost = model.loss + penalty
         if model.covariance.noise:
             # Noise is alike everywhere. Uneven errors come from a jump, which noise would blur.

@@ -18,11 +18,12 @@ PIECES_PENALTY = 8.0
 LOCAL_PENALTY = 12.0  # of an error scale that varies from place to place
 
 # The runs must grow by these factors before parameters are refitted, and forms compared again.
-REFIT_GROWTH = 1.08
+REFIT_GROWTH = 1.12
 SELECTION_GROWTH = 1.3
-# A refit is one round of so many iterations. A rival gets more rounds, the second only if it is
-# within about so much log-evidence of the best.
-ITERATIONS, ROUNDS, HOPE = 10, 4, 2.0
+# The most iterations of a refit, and of a fit from a new start.
+REFIT_ITERATIONS, FIT_ITERATIONS = 10, 40
+# A rival is given up when so many times its latest progress would not make it the best.
+HOPE = 3.0
 
 # The sd is multiplied by the size of so many of the latest forecasts' errors, within limits.
 FORECASTS = 8

@@ -9,7 +9,7 @@ from bayesrel.core.estimate import Failures
 from bayesrel.core.intervals import Interval, combine, interval_from_cov, scaled
 from bayesrel.learning import tuning
 from bayesrel.learning.density import Density
-from bayesrel.learning.sample import Sample, follow, redraw
+from bayesrel.learning.sample import Sample, renewed
 from bayesrel.learning.surrogate import LearnedMargin
 from bayesrel.learning.uncertainty import Belief, belief
 from bayesrel.sampling.weights import thin
@@ -46,7 +46,7 @@ def least_allowance(surrogate: LearnedMargin, sample: Sample, tolerance: float) 
     # The least of moving peaks has kinks that a smooth model rounds off all to one side, so its
     # errors do not cancel as the posterior expects.
     if any(part.rows is not None and part.rows.ndim > 1 for part in surrogate.components):
-        misclassified = float(sample.weights @ sample.misclassification) / sample.probability
+        misclassified = sample.misclassified / sample.probability
         least = float(np.hypot(least, tuning.ONE_SIDED * min(misclassified, 1.0)))
     if not surrogate.noise_sds.any():
         return least
@@ -66,8 +66,8 @@ def assess(
     converged: bool,
 ) -> Assessment:
     """Integrate the surrogate until sampling error is small beside `tolerance`."""
-    sample = redraw(surrogate, follow(surrogate, earlier, rng), 3 * tuning.SAMPLE, rng)
-    believed = belief(surrogate, sample, 900, rng)
+    sample = renewed(surrogate, earlier, rng)
+    believed = belief(surrogate, sample, rng)
     density = replace(sample.density, defensive_share=0.15)
     plain, cov, points, mass = _integrate(surrogate, density, SAMPLING_SHARE * tolerance, rng)
     if plain == 0 or sample.probability == 0:

@@ -24,8 +24,6 @@ MOST_ACTIVE = 24
 FITTED = 400  # points of each set that the normals are fitted to
 GRADIENTS = 48
 LEVEL_RATIO = 0.1
-# A state rarer than this share of the estimate cannot change it.
-SLIGHT = 2e-3
 
 
 @dataclass(frozen=True)
@@ -106,7 +104,7 @@ def density_of(
     masses = np.array([probability + NEGLIGIBLE])
     # No slope leads into a rare state, so each has particles of its own.
     for state in [state for state in surrogate.states if state.probability < RARE][:MOST_STATES]:
-        if state.probability >= SLIGHT * masses.sum():
+        if state.probability >= tuning.SLIGHT * masses.sum():
             points, weights, given = through_levels(surrogate, rng, state)
             groups.append((state, *_thinned(points, weights, rng)))
             masses = np.append(masses, state.probability * given + NEGLIGIBLE)

@@ -5,6 +5,7 @@ import numpy as np
 from bayesrel.core.arrays import Mask
 from bayesrel.core.protocol import Steps
 from bayesrel.learning.components import by_component, is_pooled
+from bayesrel.learning.limits import MOST_MODELLED
 from bayesrel.learning.runs import Runs
 from bayesrel.learning.surrogate import LearnedMargin
 from design import gradients
@@ -45,6 +46,11 @@ class Learner:
     def modelled(self) -> Mask:
         """The runs that the components' models learn from."""
         return ~self.runs.crashed & ~np.pad(self._probes, (0, len(self.runs) - len(self._probes)))
+
+    @property
+    def full(self) -> bool:
+        """Whether the models can take no more runs."""
+        return bool(self.modelled.sum() >= MOST_MODELLED)
 
     @property
     def forecast_error(self) -> float:

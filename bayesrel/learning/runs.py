@@ -1,5 +1,7 @@
 """The runs that a learning method has, and the budget that is left for more."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from bayesrel.core.arrays import Floats, Mask
@@ -44,8 +46,21 @@ class Runs:
         """The runs (q, d) that are still in progress."""
         return self.task.pending.reshape(-1, self.task.dimension)
 
-    def start(self, design: Floats) -> Steps[bool]:
-        """Make up the initial design, and say whether enough runs gave values for a model."""
+    @property
+    def unanswered(self) -> Floats:
+        """The runs (m, d) that crashed or are still in progress."""
+        return np.vstack([self.points[self.crashed], self.pending])
+
+    def passes(self) -> range:
+        """A bound for a loop in which each pass ends some runs, or is one of a few between them."""
+        return range(5 * (self.remaining + len(self.pending)) + 5)
+
+    def start(self, design: Floats, anywhere: Callable[[int], Floats] | None = None) -> Steps[bool]:
+        """Make up the initial design, and say whether enough runs gave values for a model.
+
+        `anywhere` draws so many points to make up for crashes, by default from the inputs' law.
+        """
+        draw = anywhere or (lambda n: self.task.rng.standard_normal((n, self.task.dimension)))
         yield from self.add(design[len(self) :])
         for _ in range(self.remaining + len(design)):
             missing = FEWEST - int((~self.crashed).sum())
@@ -53,7 +68,7 @@ class Runs:
                 missing = self.task.batch_size  # idle workers are better off with any point
             if missing <= 0 or not (self.remaining or len(self.pending)):
                 break
-            yield from self.add(self.task.rng.standard_normal((missing, self.task.dimension)))
+            yield from self.add(draw(missing))
         return bool((~self.crashed).sum() >= FEWEST)
 
     def add(self, points: Floats) -> Steps[None]:
@@ -64,6 +79,12 @@ class Runs:
             if len(points):
                 self.points = np.vstack([self.points, points])
                 self.margins = np.vstack([self.margins.reshape(-1, margins.shape[1]), margins])
+
+    def add_in_batches(self, points: Floats) -> Steps[None]:
+        """The same for more points than there may be workers."""
+        size = len(points) if self.task.asynchronous else self.task.batch_size
+        for start in range(0, len(points), size):
+            yield from self.add(points[start : start + size])
 
     def finish(self) -> Steps[None]:
         """Wait for the runs in progress."""

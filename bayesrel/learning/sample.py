@@ -19,6 +19,8 @@ from surrogates.logic import birnbaum_importance
 WORN, GROWN = 0.3, 1.4
 # A new one is drawn again, a few times, while its effective size is below this share.
 POOR = 0.02
+# The sample on which a verdict rests is so many times as large.
+FINAL_FACTOR = 3
 
 
 @dataclass(frozen=True)
@@ -67,6 +69,11 @@ class Sample:
         return np.asarray(self.errors.sum(axis=1))
 
     @cached_property
+    def misclassified(self) -> float:
+        """The probability mass that is expected to lie on the wrong side of the limit state."""
+        return float(self.weights @ self.misclassification)
+
+    @cached_property
     def effective_size(self) -> float:
         return effective_size(self.weights * self.coverage)
 
@@ -89,6 +96,14 @@ def follow(surrogate: LearnedMargin, earlier: Sample | None, rng: np.random.Gene
     if worn or len(surrogate.points) > GROWN * runs or stake > 0.05 * sample.probability:
         return redraw(surrogate, sample, tuning.SAMPLE, rng)
     return replace(sample, drawn=earlier.drawn)
+
+
+def renewed(surrogate: LearnedMargin, earlier: Sample | None, rng: np.random.Generator) -> Sample:
+    """A large sample that has guided no run: the earlier one if it is such, or else a new one."""
+    count, sample = FINAL_FACTOR * tuning.SAMPLE, follow(surrogate, earlier, rng)
+    if len(sample.points) == count and sample.drawn[1] == len(surrogate.points):
+        return sample
+    return redraw(surrogate, sample, count, rng)
 
 
 def redraw(

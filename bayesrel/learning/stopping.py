@@ -32,10 +32,6 @@ class StoppingRule:
         self.confirmed = 0
         return False
 
-    @property
-    def borne_out(self) -> bool:
-        return self.confirmed >= tuning.CONFIRMATIONS
-
     def outlook(self, remaining: int) -> float:
         """The log half-width to expect of so many more runs, at the recent rate of progress.
 

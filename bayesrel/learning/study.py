@@ -137,7 +137,7 @@ def _cautions(estimate: Estimate, search: Search) -> list[Notice]:
             "fixed region."
         )
         cautions.append(Notice("remeshed", text))
-    if estimate.converged and search.explorer.incomplete:
+    if estimate.converged and search.planner.explorer.incomplete:
         text = (
             "g looks like the least of several margins, and with so many inputs the search "
             "could not visit every direction: a further failure mode would raise the "
@@ -154,7 +154,7 @@ def _cautions(estimate: Estimate, search: Search) -> list[Notice]:
             "margins, return them all with system=."
         )
         cautions.append(Notice("budget_surprised", text))
-    modes = "" if search.explored else ", and a failure mode may have been missed"
+    modes = "" if search.planner.explored else ", and a failure mode may have been missed"
     text = (
         f"The estimate has not reached its tolerance{modes}. Raise the budget; with "
         "store= the study continues from the runs that it has."

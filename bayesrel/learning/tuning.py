@@ -21,3 +21,12 @@ FORM_SHARE, UNCONVERGED_FORM_SHARE = 0.75, 1.3
 LEAST_ALLOWANCE = 0.02
 # For groups of a field and its minimum, the share of the misclassified mass that is allowed too.
 ONE_SIDED = 0.7
+
+# Among many runs one more changes little, so they are chosen in groups of this share of them.
+GROUP_SHARE = 1 / 40
+# A state of the discrete inputs that is rarer than this share of the estimate cannot change it.
+SLIGHT = 2e-3
+# Under on_error="bound", the weight of doubt about the edge of the crashes.
+CRASH_EDGE_WEIGHT = 0.1
+# A surrogate that has stalled also understates its errors, and so the width of a check.
+CHECK_HANDICAP = 1.3

@@ -13,6 +13,7 @@ from bayesrel.sampling.weights import thin
 from surrogates.arrays import cholesky
 
 PATHS = 400
+PATH_POINTS = (120, 250, 750)  # for a rough, a running and a final interval
 # A kinked g that has not been learned may hide as much again as it has shown.
 UNSEEN_FACTOR = 2.5
 # Until a run has failed, the reliability index may be as little as this share of its estimate.
@@ -48,8 +49,8 @@ class Belief:
         return combine(self.probability, self.interval, self.allowance(surrogate, least, converged))
 
 
-def belief(surrogate: LearnedMargin, sample: Sample, size: int, rng: np.random.Generator) -> Belief:
-    """The probability over paths of the posterior, drawn jointly at `size` points of the sample.
+def belief(surrogate: LearnedMargin, sample: Sample, rng: np.random.Generator) -> Belief:
+    """The probability over paths of the posterior, drawn jointly at some points of the sample.
 
     Those are thinned to where a path may differ from the mean.
     """
@@ -57,7 +58,10 @@ def belief(surrogate: LearnedMargin, sample: Sample, size: int, rng: np.random.G
     mass = sample.weights * np.sqrt(sample.misclassification)
     if not mass.sum() > 1e-200:
         return Belief(plain, (plain, plain))
-    drawn, factors = thin(mass, size, rng)
+    # While much is in doubt the interval decides nothing, and a rough one will do.
+    rough = sample.misclassified > tuning.ROUGH * plain
+    final = len(sample.points) > tuning.SAMPLE
+    drawn, factors = thin(mass, PATH_POINTS[2 if final else 1 - int(rough)], rng)
     points, paths = sample.points[drawn], []
     for column, process in enumerate(surrogate.processes):
         covariance, variance = process.covariance(points, points), sample.sd[drawn, column] ** 2
@@ -72,14 +76,14 @@ def belief(surrogate: LearnedMargin, sample: Sample, size: int, rng: np.random.G
     shifts = (failing - sample.failing[drawn]) @ (sample.weights[drawn] * factors)
     # The mean shift is known from the whole sample, which takes out most of the thinning's error.
     exact = float(sample.weights @ (sample.coverage - sample.failing))
-    if sample.weights @ sample.misclassification < plain:
+    if sample.misclassified < plain:
         shifts += exact - (sample.coverage - sample.failing)[drawn] @ (
             sample.weights[drawn] * factors
         )
     low, median, high = np.clip(plain + np.quantile(shifts, [0.025, 0.5, 0.975]), 0, 1).tolist()
     # Where doubt is large, few of the paths' points fall inside the predicted failure region.
     inside = float(sample.weights @ (sample.misclassification * sample.failing))
-    if sample.weights @ sample.misclassification > plain:
+    if sample.misclassified > plain:
         low = min(low, max(plain - 2 * inside, 0.0))
     median = median or plain
     return Belief(median, (min(low, median), max(high, median)))
