@@ -28,7 +28,8 @@ class Landscape:
 
     points: Floats  # (n, d), the runs, and those in progress
     failed: Mask
-    settled: Mask  # runs that crashed or are in progress, and so call for no other nearby
+    crashed: Mask
+    pending: Mask
     height: Height  # the predicted margin, on a smooth scale
     returns: Height  # the probability that the solver returns a value
     basis: Floats  # (d, r), orthonormal: the directions that matter
@@ -41,7 +42,7 @@ class Landscape:
         A safe run well inside it does not: a steep mode can begin just beyond that run.
         """
         far = np.linalg.norm(self.points @ self.basis, axis=1) > radius - 0.2
-        return np.asarray(far | self.settled | self.failed)
+        return np.asarray(far | self.crashed | self.failed)
 
 
 class Explorer:
@@ -155,7 +156,7 @@ class Sphere:
         # Only a run with the predicted outcome nearby bears the surrogate out.
         gaps = np.where(
             failing,
-            self.gaps(bottoms, land.points[land.failed | land.settled]),
+            self.gaps(bottoms, land.points[land.failed | land.crashed | (far & land.pending)]),
             self.gaps(bottoms, land.points[far & ~land.failed]),
         )
         unvisited = (gaps > reach) & (self.gaps(bottoms, land.points[far]) > SPOT * self.radius)

@@ -64,11 +64,16 @@ class SharedModeller:
         return np.union1d(self._rows, latest).astype(np.intp)
 
     def _peaks(self, field: Sequence[Floats]) -> Ints:
-        """The row (n, g) of each group's least margin in each run."""
+        """The row (n, g) of each group's least margin in each run, for groups that have governed.
+
+        The others have no true peak in some runs, and would spoil the scale that all share.
+        """
         if len(field) >= tuning.SELECTION_GROWTH * self._screened:
             self._rows, self._screened = group_starts(field), len(field)
         parts = (np.split(values, self._rows[1:]) for values in field)
-        return np.array([[part.argmin() for part in run] for run in parts]) + self._rows
+        rows = np.array([[part.argmin() for part in run] for run in parts]) + self._rows
+        governing = [values[own].argmin() for values, own in zip(field, rows, strict=True)]
+        return np.asarray(rows[:, np.unique(governing)])
 
 
 class FieldModeller:

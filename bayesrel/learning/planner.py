@@ -50,7 +50,8 @@ class Standing:
         return Landscape(
             np.vstack([surrogate.points[near], self.pending]),
             np.pad(surrogate.failed[near], waiting),
-            np.pad(surrogate.crashed[near], waiting, constant_values=True),
+            np.pad(surrogate.crashed[near], waiting),
+            np.pad(np.zeros_like(surrogate.crashed[near]), waiting, constant_values=True),
             surrogate.smooth,
             surrogate.returns,
             self.sample.density.basis,
@@ -106,17 +107,15 @@ class Planner:
         if self.thorough and (accurate or stalled or self._time_to_explore(now, mass)):
             points = self._explore(now)
         stage = "exploring for failure modes" if len(points) else "refining the limit state"
-        if len(points) == 0:
-            if stalled:
-                return Advice(points, stage, "stalled")
+        if accurate and self.thorough and self.rule.confirmed == 0:
             # The runs in progress will test the surrogate as well as new ones could.
-            tests = self.rule.confirmed + len(now.pending) * (self.rule.confirmed == 0)
-            borne_out = tests >= tuning.CONFIRMATIONS or not self.thorough
-            if accurate and borne_out and now.surrogate.failed.any():
-                self.rule.confirmed = tests
-                return Advice(points, stage, "converged")
-            if not accurate and not self._task.asynchronous:
-                size *= max(1, int(tuning.GROUP_SHARE * now.surrogate.modelled.sum() / size))
+            self.rule.confirmed = len(now.pending)
+        borne_out = self.rule.confirmed >= tuning.CONFIRMATIONS or not self.thorough
+        if stalled or (accurate and borne_out and now.surrogate.failed.any()):
+            verdict: Verdict = "stalled" if stalled else "converged"
+            return Advice(points, stage, None if len(points) else verdict)
+        if len(points) == 0 and not accurate and not self._task.asynchronous:
+            size *= max(1, int(tuning.GROUP_SHARE * now.surrogate.modelled.sum() / size))
         if count := size - len(points):
             self.rule.confirmed += accurate * count * self.thorough
             pending = np.vstack([now.pending, points])

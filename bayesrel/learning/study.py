@@ -1,33 +1,23 @@
-"""A study by the default method: learn, conclude, check, and say what limits the answer."""
+"""A study by the default method: learn, conclude, and check."""
 
 from dataclasses import replace
 
 import numpy as np
 
-from bayesrel.core.codes import Notice, code_of
+from bayesrel.core.codes import Notice
 from bayesrel.core.estimate import Estimate
 from bayesrel.core.intervals import Z95, Interval, cov_of
 from bayesrel.core.protocol import Steps, Task
+from bayesrel.learning.cautions import REASONS, cautions
 from bayesrel.learning.conclusion import conclude, unlearned
 from bayesrel.learning.learner import Learner
-from bayesrel.learning.limits import FEWEST_CHECKS, MOST_MODELLED, NEGLIGIBLE
+from bayesrel.learning.limits import FEWEST_CHECKS
 from bayesrel.learning.runs import Runs
 from bayesrel.learning.search import Search
 from bayesrel.learning.threads import single_threaded
 from bayesrel.learning.verification import Check, verify
 from design.initial import initial_design
 from surrogates.covariance import Covariance
-from surrogates.selection import FEW_INPUTS
-
-REASONS = {
-    "converged": "the error is within the tolerance, and the search for failure modes has ended",
-    "stalled": "more runs no longer improved the surrogate",
-    "abandoned": "the search found no region in which failure is likely",
-    "limit": f"the surrogate reached its limit of {MOST_MODELLED:,} runs",
-    "budget": "the budget ran out",
-}
-# Forecast errors of so many sds are worth a word.
-SURPRISING = 2.5
 
 
 def learn(task: Task, tolerance: float, reserve: int, kernel: object) -> Steps[Estimate]:
@@ -58,7 +48,7 @@ def _learn(task: Task, tolerance: float, reserve: int, kernel: object) -> Steps[
         )
         estimate = _checked(estimate, check, pooled=not reserve, tolerance=tolerance)
         task.report(estimate.probability, estimate.interval, "final check")
-    return replace(estimate, warnings=(*estimate.warnings, *_cautions(estimate, search)))
+    return replace(estimate, warnings=(*estimate.warnings, *cautions(estimate, search)))
 
 
 def _checked(estimate: Estimate, check: Check, pooled: bool, tolerance: float) -> Estimate:
@@ -122,48 +112,3 @@ def _pooled(estimate: Estimate, check: Check) -> tuple[float, Interval]:
         np.minimum([centre - reach, centre, centre + reach], 0)
     ).tolist()
     return probability, (low, high)
-
-
-def _cautions(estimate: Estimate, search: Search) -> list[Notice]:
-    """Warnings of whatever limits the estimate, and what to do about each."""
-    cautions, error = [], search.learner.forecast_error
-    if estimate.probability < NEGLIGIBLE:
-        return []
-    if search.learner.remeshed:
-        text = (
-            "The rows of a field change from run to run, as remeshing makes them, so only their "
-            "least margin was learned. That takes more runs, and a place that governs in none of "
-            "them can be missed. Keep one mesh and move its nodes, or return a margin for each "
-            "fixed region."
-        )
-        cautions.append(Notice("remeshed", text))
-    if estimate.converged and search.planner.explorer.incomplete:
-        text = (
-            "g looks like the least of several margins, and with so many inputs the search "
-            "could not visit every direction: a further failure mode would raise the "
-            "probability. Return a margin for each way of failing with system=, or search "
-            "further with a smaller tolerance."
-        )
-        cautions.append(Notice("search_incomplete", text))
-    if estimate.converged or code_of(estimate.stop_reason) == "contradicted":
-        return cautions
-    if error > SURPRISING:
-        text = (
-            f"The surrogate's latest errors were {error:.1f} times what it expected, and the "
-            "interval is widened to match. Raise the budget; if g is the least of several "
-            "margins, return them all with system=."
-        )
-        cautions.append(Notice("budget_surprised", text))
-    modes = "" if search.planner.explored else ", and a failure mode may have been missed"
-    text = (
-        f"The estimate has not reached its tolerance{modes}. Raise the budget; with "
-        "store= the study continues from the runs that it has."
-    )
-    cautions.append(Notice("budget", text))
-    if search.task.dimension > FEW_INPUTS and estimate.cov > 0.15:
-        text = (
-            f"No few directions among the {search.task.dimension} inputs explained g "
-            'within this budget. If thousands of runs are affordable, use method="nis".'
-        )
-        cautions.append(Notice("many_directions", text))
-    return cautions
