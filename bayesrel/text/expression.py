@@ -37,6 +37,7 @@ _OF_ONE = {
     "radians": np.radians,
 }
 _WORD = re.compile(r"(?<![\w.])[^\W\d]\w*")
+_RAISED = "⁰¹²³⁴⁵⁶⁷⁸⁹"
 _DECIMAL_COMMA = re.compile(r"(?<![\w.])\d+,\d+")
 _SIGNS = str.maketrans({"^": "**", "\u2212": "-", "\u2013": "-", "×": "*", "·": "*"})
 
@@ -85,19 +86,21 @@ def parse_expression(text: str, names: Iterable[str]) -> Expression:
             f"the comma in {comma[0]!r} is ambiguous; write {comma[0].replace(',', '.')} for one "
             f"number, or {comma[0].replace(',', ', ')} for two"
         )
-    words: dict[str, str] = {}
+    names, words = list(names), dict[str, str]()
 
     def stand_in(word: re.Match[str]) -> str:
-        # So that "yield" and "lambda" are names like any other.
-        words[key := f"w{len(words)}"] = word[0]
-        return key
+        """A word that Python takes, so that "yield" and "lambda" are names like any other."""
+        name = word[0] if word[0] in names else word[0].rstrip(_RAISED)  # d² is not the input d2
+        power = folded(word[0].removeprefix(name))
+        words[key := f"w{len(words)}"] = name
+        return (key if name else "") + (f"**{power}" if power else "")
 
     source = _WORD.sub(stand_in, " ".join(text.translate(_SIGNS).split()))
     try:
         if not re.fullmatch(r"[\w .,+\-*/()]*", source):
             raise SyntaxError
         tree = ast.parse(source, mode="eval").body
-        return Expression(tuple(_steps(tree, words, list(names)))[::-1])
+        return Expression(tuple(_steps(tree, words, names))[::-1])
     except (RecursionError, MemoryError):
         raise ValueError("the expression is nested too deeply; use a Python function") from None
     except (SyntaxError, OverflowError):
@@ -144,9 +147,10 @@ def _function(word: str, count: int) -> str:
     name = folded(word)
     if name not in _OF_ONE and name not in _OF_SEVERAL:
         raise ValueError(f"there is no function {word!r}{nearest(word, [*_OF_SEVERAL, *_OF_ONE])}")
-    if count != 1 if name in _OF_ONE else count < 2:
-        takes = "one argument" if name in _OF_ONE else "two arguments or more"
-        raise ValueError(f"{name} takes {takes}, not {count}")
+    if name in _OF_ONE and count != 1:
+        raise ValueError(f"{name} takes one argument, not {count}")
+    if name in _OF_SEVERAL and count < 2:
+        raise ValueError(f"{name} takes two arguments or more, not {count}")
     return name
 
 

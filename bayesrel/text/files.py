@@ -1,9 +1,12 @@
 """Text files as people save them."""
 
 import unicodedata
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
 from bayesrel.core.checks import suggestion
+from bayesrel.core.codes import coded
 from bayesrel.text.decoding import decoded
 
 _WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
@@ -11,6 +14,15 @@ _WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 
 class InputError(ValueError):
     """A mistake in a user's file. The message says where it is, and is ready to print."""
+
+
+@contextmanager
+def as_mistake() -> Iterator[None]:
+    """A ValueError raised meanwhile is the user's mistake, and needs no place."""
+    try:
+        yield
+    except ValueError as error:
+        raise InputError(str(error)) from None
 
 
 def read_text(path: Path, most_megabytes: int) -> str:
@@ -29,7 +41,7 @@ def read_text(path: Path, most_megabytes: int) -> str:
         raise InputError(f"{path} is larger than the limit of {most_megabytes} MB")
     text = unicodedata.normalize("NFC", decoded(data).replace("\0", ""))
     if not text.strip():
-        raise InputError(f"{path} is empty")
+        raise coded("empty", InputError(f"{path} is empty"))
     # The fence around text that was copied from a manual. Its lines stay, to keep the numbering.
     return "\n".join("" if line.startswith("```") else line for line in text.split("\n"))
 

@@ -3,7 +3,7 @@
 import difflib
 import re
 import unicodedata
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 
 from bayesrel.core.checks import listed, suggestion
 
@@ -32,6 +32,13 @@ def name_among(word: str, names: Iterable[str]) -> str | None:
     if not same and len(word) > 1:
         same = [name for name in names if folded(name) == folded(word)]
     return same[0] if len(same) == 1 else None
+
+
+def known_name(word: str, names: Collection[str], kind: str) -> str:
+    """The name that the word spells, or ValueError that it is not `kind`, such as "a margin"."""
+    if (name := name_among(word, names)) is None:
+        raise ValueError(f"{word!r} is not {kind}{nearest(word, names)}")
+    return name
 
 
 def nearest(word: str, choices: Iterable[str]) -> str:

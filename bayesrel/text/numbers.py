@@ -17,6 +17,12 @@ _NUMBER = re.compile(
     r"([+-]?(?:\d+(?:\.\d*)?|\.\d+))(?:[EDQ]([+-]?\d{1,4})|([+-]\d{1,4}))?", re.I | re.ASCII
 )
 _NO_VALUE = re.compile(r"\*{2,}|[+-]?(?:nanq?(?:\(\w*\))?|inf|infinity|1\.#\w+)", re.I)
+# What people and spreadsheets put in place of a plain number: n/a, #DIV/0!, >400 or 355 MPa.
+_SPOILT = re.compile(
+    r"#?n/a|(?-i:NA)|nan|null|missing|#[\w/]+[!?]"
+    r"|(?:[<>≤≥~≈]=?|approx\.?|ca\.?|about) ?[+-]?\d.*|[+-]?\d[\d.,]+ ?(?:[*?¹²³]|[a-z]{1,3})",
+    re.I,
+)
 _GROUPED = re.compile(r"[.,]\d{3}[.,]")
 _GROUPS = {
     mark: re.compile(rf"[+-]?[1-9]\d{{0,2}}(?:[{group} '’]\d{{3}})+(?!\d)")
@@ -43,13 +49,20 @@ def stands_for_number(text: str) -> bool:
     return bool(_NUMBER.fullmatch(text) or _NO_VALUE.fullmatch(text))
 
 
+def is_meant_as_number(cell: str) -> bool:
+    """Whether a cell holds a value, sound or not, as opposed to a heading or a unit."""
+    return bool(readings(cell) or _SPOILT.fullmatch(cell))
+
+
 def readings(cell: str) -> dict[str, Decimal]:
     """The cell's value by each decimal mark, "." or ",", under which it is a number."""
-    text = cell if cell.isascii() else unicodedata.normalize("NFKC", cell).replace("\u2212", "-")
+    text = cell if cell.isascii() else _plain_digits(cell)
     if text.lower() in ("inf", "+inf", "-inf"):
         return dict.fromkeys(".,", Decimal(text))
     found: dict[str, Decimal] = {}
-    for mark, other in () if _RANGE.search(text) else (".,", ",."):
+    if _RANGE.search(text):
+        return found
+    for mark, other in (".,", ",."):
         groups = _GROUPS[mark].match(text)
         digits = re.sub(r"[^\d+-]", "", groups[0]) + text[groups.end() :] if groups else text
         if other not in digits and (plain := _plain(digits.replace(",", "."))):
@@ -100,6 +113,13 @@ def column_values(
                 f"the {'comma' if own == ',' else 'point'} in {text!r} may mark decimals or "
                 f"thousands; write {text}0 for the one, or {text.replace(own, '')} for the other"
             )
+
+
+def _plain_digits(text: str) -> str:
+    """Wide digits and typeset spaces as plain ones. Raised digits stay: 10⁶ is not 106."""
+    if any(unicodedata.category(letter) == "No" for letter in text):
+        return text
+    return unicodedata.normalize("NFKC", text).replace("\u2212", "-")
 
 
 def _plain(text: str) -> str | None:

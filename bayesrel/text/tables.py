@@ -13,15 +13,19 @@ import numpy as np
 
 from bayesrel.core.arrays import Floats
 from bayesrel.core.checks import listed
+from bayesrel.core.codes import coded
 from bayesrel.text.files import InputError, read_text
 from bayesrel.text.names import folded, without_unit
-from bayesrel.text.numbers import column_values, marks_shown, readings
+from bayesrel.text.numbers import column_values, is_meant_as_number, marks_shown, readings
 
 MOST_MEGABYTES = 500
 MOST_TITLE_ROWS = 100
 _DELIMITERS = ",;\t| "
 _FORMULA = re.compile(r"'*[\s\x00-\x1f]*[=+\-@＝＋－＠]|'*[\t\r\n]")
-_TOTAL = re.compile(r"(grand |sub)?(totals?|sum|summe|mean|average|gesamt)\W*")
+_TOTAL = re.compile(
+    r"(grand |sub)?(totals?|sum|summe|gesamt|mean|average|avg|median|mittelwert|moyenne"
+    r"|std|st(andar)?d?\.? ?dev(iation)?)\W*"
+)
 
 
 @dataclass(frozen=True)
@@ -77,8 +81,8 @@ def read_table(path: Path, names: Collection[str], aliases: Mapping[str, str] = 
             if found > best or (found == best and candidate == delimiter and found < 2):
                 best, start, delimiter, header = found, line, candidate, cells
     if not best:
-        raise InputError(f"{path}: no row names the columns; expected {listed(names)}")
-
+        message = f"{path}: no row names the columns; expected {listed(names)}"
+        raise coded("no-header", InputError(message))
     columns = _positions(header, spellings, f"{path}, line {start}")
     return Table(path, delimiter, header, columns, *_body(text, path, delimiter, header, start))
 
@@ -91,27 +95,34 @@ def read_column(path: Path, column: str | int | None = None) -> Floats:
     table = _any_table(path, column if isinstance(column, str) else None)
     if isinstance(column, str):
         columns = _positions(table.header, _Spellings([column], {}), str(path))
-        (table := replace(table, columns=columns)).require([column])
-    names = [column] if isinstance(column, str) else list(table.columns)
-    if column is None:
-        names = [name for name in names if any(map(readings, table.texts(name)))]
-        names = [name for name in names if table.header[table.columns[name]]] or names
-        if len(names) != 1:
-            among = f"several columns of numbers, {listed(names)}; say which" if names else ""
-            raise InputError(f"{path} has {among or 'no column of numbers'}")
-    elif not isinstance(column, str):
-        if not -len(names) <= column < len(names):
-            raise InputError(f"{path} has {len(names)} columns, which count from 0")
-        names = [names[column]]
-    name, values = names[0], []
+        table, name = replace(table, columns=columns), column
+        table.require([name])
+    elif column is None:
+        name = _only_numbers(table)
+    elif -len(table.columns) <= column < len(table.columns):
+        name = list(table.columns)[column]
+    else:
+        raise InputError(f"{path} has {len(table.columns)} columns, which count from 0")
+    values = []
     cells = zip(table.texts(name), table.numbers([name])[name], strict=True)
     for row, (text, value) in enumerate(cells):
         if text and (value is None or not value.is_finite()):
             raise table.error(row, name, f"{text[:40]!r} is not a number; mend or empty the cell")
-        values += [] if value is None else [float(value)]
+        if value is not None:
+            values.append(float(value))
     if not values:
         raise InputError(f"{path}: the column {name!r} holds no numbers")
     return np.array(values)
+
+
+def _only_numbers(table: Table) -> str:
+    """The one column of numbers. One without a heading, such as an index, gives way."""
+    names = [name for name in table.columns if any(map(readings, table.texts(name)))]
+    names = [name for name in names if table.header[table.columns[name]]] or names
+    if len(names) != 1:
+        among = f"several columns of numbers, {listed(names)}; say which" if names else ""
+        raise InputError(f"{table.path} has {among or 'no column of numbers'}")
+    return names[0]
 
 
 def _any_table(path: Path, heading: str | None) -> Table:
@@ -119,7 +130,7 @@ def _any_table(path: Path, heading: str | None) -> Table:
     text = read_text(path, MOST_MEGABYTES)
     delimiter = _delimiter(text, path)
     records, spellings = _first_records(text, delimiter, path), _Spellings([heading or ""], {})
-    numbered = [i for i, (_, cells) in enumerate(records) if any(map(readings, cells))]
+    numbered = [i for i, (_, cells) in enumerate(records) if any(map(is_meant_as_number, cells))]
     if not numbered:
         raise InputError(f"{path} has no column of numbers")
     line, cells = records[numbered[0]]
@@ -172,7 +183,7 @@ def _body(
             raise InputError(f"{where}: this is a row of totals, which is no data; delete it")
         if len(cells) < len(header) and delimiter == " ":
             raise InputError(f"{where}: a cell is missing; set the columns apart by commas")
-        if line > start + 1 or any(map(readings, cells)):  # or else it is a row of units
+        if line > start + 1 or any(map(is_meant_as_number, cells)):  # or else it is a row of units
             lines.append(line)
             rows.append(cells + [""] * (len(header) - len(cells)))
     return lines, rows
@@ -197,6 +208,8 @@ def unescaped(text: str) -> str:
 
 
 class _Spellings:
+    """The wanted names, as a header may spell them: in another case, or with a unit."""
+
     def __init__(self, names: Collection[str], aliases: Mapping[str, str]) -> None:
         self.exact = set(names)
         self.loose: dict[str, str | None] = {}
@@ -229,9 +242,9 @@ def _records(
     text: str, delimiter: str, path: Path, *, strict: bool, start: int = 1
 ) -> Iterator[tuple[int, list[str]]]:
     """Each record's first line and its trimmed cells, from line `start` on."""
-    lines = islice(io.StringIO(text if strict else text[: 2**20]), start - 1, None)
+    lines: Iterator[str] = islice(io.StringIO(text if strict else text[: 2**20]), start - 1, None)
     if delimiter == " ":
-        lines = islice((line.strip() + "\n" for line in lines), None)
+        lines = (line.strip() + "\n" for line in lines)
     reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True, strict=strict)
     line = start
     try:
