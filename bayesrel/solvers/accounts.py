@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from bayesrel.solvers.reading import Reading
-from bayesrel.text.formats import quantity, wrapped
+from bayesrel.text.formats import counted, quantity, wrapped
 
 _MOST_BLOCKS = 6
 _PICKED = {"max": "largest", "min": "least", "absmax": "largest in size"}
@@ -30,6 +30,7 @@ def account(output: str, reading: Reading) -> dict[str, Any]:
 
 
 def doubts(output: str, reading: Reading) -> Iterator[str]:
+    """The reader's warnings, and whether a step that was not read holds a worse value."""
     reader, found, _ = reading
     yield from (f"{output}: {notice}" for notice in found.warnings)
     if found.range_of_steps and reader.pick in _PICKED:
@@ -50,19 +51,12 @@ def account_text(facts: dict[str, Any]) -> str:
     step = (
         f"all {steps:,} steps" if facts["step"] == "all" else f"step {facts['step']} of {steps:,}"
     )
-    head = f"{_count(facts['rows'], 'row')} in {_count(len(blocks), 'block')} of {facts['file']}"
+    head = f"{counted(facts['rows'], 'row')} in {counted(len(blocks), 'block')} of {facts['file']}"
     lines = [f"{facts['output']}: {head}" + f", {step}" * (steps > 1)]
-    shown = (
-        blocks if len(blocks) <= _MOST_BLOCKS else [*blocks[: _MOST_BLOCKS - 2], None, blocks[-1]]
-    )
-    for block in shown:
-        if block is None:
-            lines.append(f"  and {len(blocks) - _MOST_BLOCKS + 1:,} more, up to")
-            continue
-        first, last = block["first"], block["last"]
-        place = f"line {first}, " if first == last else f"lines {first} to {last}, "
-        lead = f"  {place * bool(first)}{_count(block['rows'], 'row')}: "
-        lines.append(wrapped(" ".join(block["title"].split()) or "no title", lead))
+    shown = list(map(_block_text, blocks[: _MOST_BLOCKS - 1] + blocks[_MOST_BLOCKS - 1 :][-1:]))
+    if len(blocks) > _MOST_BLOCKS:
+        shown.insert(-1, f"  and {len(blocks) - _MOST_BLOCKS:,} more, up to")
+    lines += shown
     low, high = (quantity(value, 6) for value in facts["range"])
     span = f"; they range from {low} to {high}" * (facts["rows"] > 1)
     if facts["value"] is None:
@@ -73,5 +67,8 @@ def account_text(facts: dict[str, Any]) -> str:
     return "\n".join([*lines, f"  the {which} is {quantity(facts['value'], 6)}{where}{span}"])
 
 
-def _count(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'s' * (count != 1)}"
+def _block_text(block: dict[str, Any]) -> str:
+    first, last = block["first"], block["last"]
+    place = f"line {first}, " if first == last else f"lines {first} to {last}, "
+    lead = f"  {place * bool(first)}{counted(block['rows'], 'row')}: "
+    return wrapped(" ".join(block["title"].split()) or "no title", lead)

@@ -72,7 +72,7 @@ class Command:
         require: Test | Sequence[Test] = (),
         wait: bool = True,
     ) -> None:
-        programs = _programs(command)
+        programs = programs_in(command)
         copied = folders.sources("files", files)
         root = None if folder is None else Path(folder).expanduser().absolute()
         if root and any(root.is_relative_to(path) for path in copied.values()):
@@ -134,7 +134,8 @@ def _templates(given: Any, programs: list[list[str]]) -> dict[str, tuple[Templat
     return templates
 
 
-def _programs(command: Any) -> list[list[str]]:
+def programs_in(command: Any) -> list[list[str]]:
+    """Each program with its arguments, from one list or a list of them."""
     several = isinstance(command, list | tuple) and command and isinstance(command[0], list | tuple)
     programs = command if several else [command]
     for program in programs:

@@ -55,6 +55,11 @@ def component(values: Floats, names: Sequence[str], wanted: str | None) -> Float
 
 
 def _measure(values: Floats, axes: Sequence[str], measure: str) -> Floats:
+    """Components that a plane model does not have are zero. Any other must be there."""
+    needed = ["xx", "yy", "xy"] + ["zz", "xz", "yz"] * ("xz" in axes or "yz" in axes)
+    if absent := [axis for axis in needed if axis not in axes]:
+        message = f"{measure} needs the whole tensor; have the solver write {listed(absent)} too"
+        raise coded("no-component", ReadError(message))
     tensor = np.zeros((len(values), 3, 3))
     for column, (i, j) in zip(values.T, (map(_AXES.index, axis) for axis in axes), strict=True):
         tensor[:, i, j] = tensor[:, j, i] = column

@@ -3,11 +3,12 @@
 import os
 import shutil
 from collections.abc import Mapping
+from itertools import islice
 from pathlib import Path, PurePath
 from typing import Any
 
 from bayesrel.core.checks import shown
-from bayesrel.text.decoding import decoded
+from bayesrel.text.decoding import decoded, lines_of
 
 LOG = "solver.log"
 
@@ -51,18 +52,17 @@ def furnish(folder: Path, files: Mapping[str, Path], decks: Mapping[str, bytes])
             shutil.copy2(source, folder / name)
     copies = {path: path.stat().st_mtime_ns for path in folder.rglob("*")}
     for name, deck in decks.items():
+        (folder / name).unlink(missing_ok=True)  # a copy may be read-only
         (folder / name).write_bytes(deck)
     return copies
 
 
 def log_line_with(folder: Path, texts: tuple[str, ...]) -> str | None:
     """The first line of the log that holds one of the texts, and the two after it."""
-    if not texts:
-        return None
-    with open(folder / LOG, "rb") as log:
-        for line in log:
-            if any(text in decoded(line) for text in texts):
-                return decoded(line + log.readline(500) + log.readline(500)).strip()[:1500]
+    lines = lines_of(folder / LOG)
+    for line in lines if texts else ():
+        if any(text in line for text in texts):
+            return "".join([line, *islice(lines, 2)]).strip()[:1500]
     return None
 
 

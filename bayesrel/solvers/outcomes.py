@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from bayesrel.core.arrays import Floats
-from bayesrel.core.codes import Notice
+from bayesrel.core.codes import Notice, code_of
 from bayesrel.core.fields import Fields
 from bayesrel.problem.calls import BadReturnError, Model, Names
 from bayesrel.problem.columns import Column
@@ -79,6 +79,8 @@ def _attempt(model: Model, x: Floats) -> Outcome:
             outcome = Outcome.crashed(error.message, error.status, error.folder)
         else:
             outcome = Outcome.crashed(f"{type(error).__name__}: {error}")
+        if code_of(error) == "no-margin":
+            outcome.outputs, outcome.columns = vars(error)["outputs"], vars(error)["columns"]
         outcome.error = error
         return outcome
 

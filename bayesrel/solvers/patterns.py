@@ -2,6 +2,7 @@
 
 import re
 from contextlib import suppress
+from itertools import accumulate, pairwise
 from pathlib import Path
 
 import numpy as np
@@ -13,7 +14,8 @@ from bayesrel.solvers.reading import Block, Found
 from bayesrel.text.decoding import pieces_of
 from bayesrel.text.numbers import number, readings
 
-_NEXT_WORD = re.compile(r"[\s:=]*((?:[^\s,;)\]]|,(?=\d))*)")
+_NEXT_WORD = re.compile(r"[\s:=]*((?:[^\s,;)\]]|,(?=\d)|[\u00a0\u202f](?=\d{3}))*)")
+_MORE_DIGITS, _REST_OF_NAME = re.compile(r"\.?\d"), re.compile(r"\d+[ \t]*=")
 # What a pattern such as ([\d.]+) would leave behind of 1.0D+03, 1.7-105 or 1.#INF.
 _EXPONENT = r"[EDQ][+-]?\d+|[EDQ][+-]?\Z|[+-]\d{3}(?![\d.])|\.?#\w+"
 _REST_OF_EXPONENT = re.compile(_EXPONENT, re.I)
@@ -21,28 +23,38 @@ _REST_OF_NUMBER = re.compile(rf"(?:(?<=[EDQ])[+-])?\d*(?:\.\d+)?(?:{_EXPONENT})?
 _MORE_GROUPS = re.compile(r"(?:[,'’\u00a0\u202f]\d[\d.]*)+(?:[ED][+-]?\d+)?", re.I)
 _DECIMAL_COMMA = re.compile(r"[+-]?\d,\d+[ED][+-]?\d+", re.I)
 _NO_VALUE = r"[ \t]*(\*{3,}|[+-]?(?i:nan|inf|infinity)\b)"
+_START_OF_NUMBER = re.compile(r"\d\.?$|[\s=:]\.$|[\d.][ED][+-]$", re.I)
+_MINUS = re.compile(r"(?:^|[\s=:(])[-\u2212]$")
 _GROUP = re.compile(r"(?<!\\)\((?!\?)")
 
 
 def matches(path: Path, pattern: str) -> Found:
+    """The number at each match of the pattern."""
     text = "".join(pieces_of(path))
-    found = [(*_digits(match), match) for match in re.finditer(pattern, text, re.MULTILINE)]
+    found = [m for m in re.finditer(pattern, text, re.MULTILINE) if not _ends_inside_name(m)]
     if not found:
         raise coded("no-match", ReadError(f"nothing matches {pattern!r}"))
-    values = np.array([number(digits) for digits, _, _ in found])
-    if found[-1][1] == len(text) and is_shorter(found[-1][0], [d for d, _, _ in found[-50:-1]]):
+    digits, ends = zip(*map(_digits, found), strict=True)
+    values = np.array(list(map(number, digits)))
+    if ends[-1] == len(text) and is_shorter(digits[-1], digits[-50:-1]):
         raise cut_off(text[text.rfind("\n") + 1 :])
     _check_for_gaps(text, pattern)
-    lines, done = [1], 0
-    for _, _, match in found:
-        lines.append(lines[-1] + text.count("\n", done, done := match.start()))
-    block = Block(" ".join(found[-1][2][0].split())[:80], lines[1], lines[-1], len(values))
+    starts = [0, *(match.start() for match in found)]
+    lines = list(accumulate((text.count("\n", *span) for span in pairwise(starts)), initial=1))[1:]
+    block = Block(" ".join(found[-1][0].split())[:80], lines[0], lines[-1], len(values))
     return Found(
         values,
         lambda index: np.strings.add("match ", (np.arange(len(values)) + 1)[index].astype("U9")),
         [block],
-        lines=lines[1:],
+        lines=lines,
     )
+
+
+def _ends_inside_name(match: re.Match[str]) -> bool:
+    """'mode 1' is not the start of "mode 12", nor 'stress' that of "stress2 = 5"."""
+    last = match.re.pattern[-1]
+    rest = _MORE_DIGITS if last.isdigit() else _REST_OF_NAME
+    return not match.re.groups and last.isalnum() and bool(rest.match(match.string, match.end()))
 
 
 def _digits(match: re.Match[str]) -> tuple[str, int]:
@@ -76,13 +88,10 @@ def _digits(match: re.Match[str]) -> tuple[str, int]:
 
 
 def _check_start(text: str, start: int, end: int, pattern: str) -> None:
+    """Refuse a group that leaves out digits or a sign, unless the pattern matches those itself."""
     before, lead = text[max(start - 3, 0) : start], _GROUP.split(pattern)[0]
-    inside = re.search(r"\d\.?$|[\s=:]\.$|[\d.][ED][+-]$", before, re.I) and not re.search(
-        r"[\d}]$", lead
-    )
-    unsigned = re.search(r"(?:^|[\s=:(])[-\u2212]$", before) and "-" not in re.sub(
-        r"\[.*?\]", "", lead
-    )
+    inside = _START_OF_NUMBER.search(before) and not re.search(r"[\d}]$", lead)
+    unsigned = _MINUS.search(before) and "-" not in re.sub(r"\[.*?\]", "", lead)
     if (inside or unsigned) and re.match(r"[\d.]", text[start:end]):
         ending = before + text[start:end]
         message = (
@@ -95,11 +104,9 @@ def _check_start(text: str, start: int, end: int, pattern: str) -> None:
 def _check_for_gaps(text: str, pattern: str) -> None:
     """A group of digits would pass over the very line on which a value overflowed its field."""
     lead, *group = _GROUP.split(pattern)
-    if (
-        group
-        and re.search(r"(?<!\\)[^\W\d]{3}", lead)
-        and not re.search(r"\.[*+]|\\[DSW]|\[\^", lead)
-    ):
+    has_word = re.search(r"(?<!\\)[^\W\d]{3}", lead)
+    has_wildcard = re.search(r"\.[*+]|\\[DSW]|\[\^", lead)
+    if group and has_word and not has_wildcard:
         with suppress(re.error):
             if gap := re.search(f"(?:{lead}){_NO_VALUE}", text, re.MULTILINE):
-                number(gap[1])
+                number(gap[1])  # which raises

@@ -105,7 +105,8 @@ def _outwait(pid: int, mark: str, older: Collection[int], folder: Path, deadline
         if not (left := at_work(left) or at_work() or at_work()):
             return True
         if time.monotonic() - since > IDLE_SECONDS / 2:
-            if signs == (signs := _signs_of_life(at_work(), folder)):
+            before, signs = signs, _signs_of_life(at_work(), folder)
+            if signs == before:
                 names = ", ".join(sorted({process.name() for process in left}))
                 message = (
                     f"the program returned and left {names} running, which then did nothing for "

@@ -11,7 +11,14 @@ from typing import Any
 
 from bayesrel.core.codes import code_of, coded
 from bayesrel.problem.conditions import Condition
-from bayesrel.problem.limit_state import Deck, Evaluated, LimitState, Margin, has_nan
+from bayesrel.problem.limit_state import (
+    Deck,
+    Evaluated,
+    LimitState,
+    Margin,
+    has_nan,
+    outputs_and_columns,
+)
 from bayesrel.problem.returns import BadReturnError
 from bayesrel.solvers import folders
 from bayesrel.solvers.errors import NotRunError, ReadError, SolverError
@@ -61,8 +68,8 @@ class Solver(LimitState):
     def check_inputs(self, names: Collection[str]) -> None:
         self.placeholders(names)
         if isinstance(self.read, dict):
-            for name in self.read.keys() & names if self.margin is not None else ():
-                raise ValueError(f"{name!r} names both an input and an output; rename one")
+            if self.margin is not None and (both := self.read.keys() & names):
+                raise ValueError(f"{min(both)!r} names both an input and an output; rename one")
             for condition in self.conditions:
                 condition.uses([*names, *self.read])
 
@@ -88,8 +95,9 @@ class Solver(LimitState):
         for _ in range(self.retries):
             try:
                 return self._attempt(programs, decks, inputs)
-            except SolverError:
-                continue
+            except SolverError as error:
+                if code_of(error) == "no-margin":  # the solver would only say the same again
+                    raise
         return self._attempt(programs, decks, inputs)
 
     def _attempt(
@@ -115,8 +123,8 @@ class Solver(LimitState):
             return results._replace(folder=str(folder) if kept else None)
         except SolverError as error:
             kept = self.keep != "none"
-            placed = SolverError(error.message, error.status, str(folder) if kept else None)
-            raise coded(code_of(error) or error.status, placed) from error.__cause__
+            error.folder = str(folder) if kept else None
+            raise
         finally:
             if folder and not kept:
                 shutil.rmtree(folder, ignore_errors=True)
@@ -124,6 +132,7 @@ class Solver(LimitState):
     def _execute(self, program: str, arguments: list[str], folder: Path, deadline: float) -> None:
         name = os.path.basename(program)
         if name != program:  # a path: among the support files, or where the user stood
+            program = os.path.expanduser(program)
             program = str((folder if (folder / program).exists() else self.home) / program)
         else:  # Windows would not find a .bat file by itself
             program = shutil.which(program, path=self.env.get("PATH")) or program
@@ -139,7 +148,7 @@ class Solver(LimitState):
                 raise coded("not-started", SolverError(message)) from None
         if code is None:
             message = f"{name} was ended at the timeout of {self.timeout:g} s"
-            raise SolverError(message + folders.log_end(folder), "timeout")
+            raise coded("timeout", SolverError(message + folders.log_end(folder), "timeout"))
         if line := folders.log_line_with(folder, self.error_text):
             raise coded("error-text", SolverError(f"{name} reported: {line}"))
         if code not in self.exit_codes:
@@ -153,21 +162,35 @@ class Solver(LimitState):
             else:
                 read = self.read(folder, dict(inputs))
             breach = self.breach(inputs, read)
-            results = None if breach else self.evaluated(inputs, read)
         except BadReturnError:
             raise
         except Exception as error:
             kind = "" if isinstance(error, ReadError) else f"{type(error).__name__}: "
             message = f"the output could not be read: {kind}{error}{self._queue_hint(error)}"
             raise coded("unreadable", SolverError(message + folders.log_end(folder))) from error
-        if results is None:
+        if breach:
             raise coded("condition", SolverError(f"{breach}{folders.log_end(folder)}"))
-        if has_nan(results.value):
-            raise SolverError(f"the output holds NaN{folders.log_end(folder)}", "nan")
-        return results
+        try:
+            results = self.evaluated(inputs, read)
+        except BadReturnError:
+            raise
+        except Exception as error:
+            message = f"the margin raised {type(error).__name__}: {error}"
+            raise _without_margin(SolverError(message), read) from error
+        if not has_nan(results.value):
+            return results
+        if results.outputs or results.columns:
+            raise _without_margin(SolverError("the margin is NaN", "nan"), read)
+        raise coded("nan", SolverError(f"the output holds NaN{folders.log_end(folder)}", "nan"))
 
     def _queue_hint(self, error: Exception) -> str:
         for name in (os.path.basename(program[0].text) for program in self.programs):
             if name in _SUBMITTERS and code_of(error) == "no-output":
                 return f". {name} returns before its job has run, unless given {_SUBMITTERS[name]}"
         return ""
+
+
+def _without_margin(error: SolverError, read: Any) -> SolverError:
+    """The crash of a run whose outputs are sound. They are kept, to serve a mended margin."""
+    outputs, columns = outputs_and_columns(read)
+    return coded("no-margin", error, outputs=outputs, columns=columns)

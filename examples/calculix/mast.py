@@ -29,8 +29,8 @@ solver = br.Command(
     ["ccx", "-i", "mast"],
     templates=[Path(__file__).with_name("mast.inp.tpl")],
     read={
-        "stress": br.readers.table("mast.dat", after="stresses", column=4, pick="absmax"),
-        "critical": br.readers.table("mast.dat", after="B U C K L I N G", column=1, row=0),
+        "stress": br.readers.calculix("mast.dat", "szz", pick="absmax"),
+        "critical": br.readers.calculix("mast.dat", "buckling factor", pick="first"),
     },
     margin={
         "yielding": lambda v: v["strength"] - TO_FOOT * v["stress"],

@@ -73,7 +73,7 @@ def test_the_default_format_keeps_the_exponent(cube):
         cube(CUBE.replace("{{force}}", "{{force:.15e}}"))(force=force)
 
 
-def test_a_load_of_nan_is_a_failed_run(cube):
+def test_a_load_of_nan_is_a_crash(cube):
     with pytest.raises(SolverError, match="cannot be written"):
         cube()(force=float("nan"))
     linear = CUBE.replace("*PLASTIC\n100,0\n", "")
@@ -81,7 +81,7 @@ def test_a_load_of_nan_is_a_failed_run(cube):
         cube(linear.replace("{{force}}", "nan"))()
 
 
-def test_a_missing_deck_is_a_failed_run_despite_its_exit_code(cube):
+def test_a_missing_deck_is_a_crash_despite_its_exit_code(cube):
     with pytest.raises(SolverError, match=r"\*ERROR"):
         cube(job="other")(force=1.0)
 

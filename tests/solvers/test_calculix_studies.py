@@ -11,12 +11,20 @@ import pytest
 from bayesrel.solvers.errors import SolverError
 from bayesrel.solvers.outcomes import call
 from bayesrel.studyfile.study import StudyFile
+from examples.calculix import mast
 from examples.calculix.web import mesh, reference
 
 pytestmark = pytest.mark.skipif(
     not shutil.which("ccx") and not os.environ.get("CI"), reason="needs CalculiX"
 )
 EXAMPLES = Path(__file__).parents[2] / "examples" / "calculix"
+
+
+def test_the_masts_study_file_is_its_script():
+    problem = StudyFile(EXAMPLES / "study.toml").problem
+    assert problem.describe()["inputs"] == mast.problem.describe()["inputs"]
+    inputs = {"wall": 4.0, "modulus": 210e3, "strength": 400, "wind": 1000, "ice": 14e3}
+    assert problem.g(**inputs) == pytest.approx(mast.solver(**inputs), rel=1e-5)
 
 
 @pytest.mark.parametrize(("wall", "strength", "pressure"), [(15, 400, 50), (13, 330, 110)])

@@ -1,9 +1,11 @@
 """Small shell scripts stand in for solvers, since they start in a millisecond."""
 
+import math
 import shutil
 import time
 from pathlib import Path
 
+import numpy as np
 import psutil
 import pytest
 from hypothesis import given
@@ -11,6 +13,7 @@ from hypothesis import strategies as st
 
 import bayesrel as br
 from bayesrel.solvers.errors import NotRunError, SolverError
+from bayesrel.solvers.outcomes import call
 from bayesrel.solvers.templates import Template, as_written
 from bayesrel.store.contents import read_runs
 from bayesrel.store.database import StoreError
@@ -162,6 +165,14 @@ def test_first_runs_that_all_crash_show_the_solvers_message_and_folder(command, 
 def test_a_crash_is_never_a_number(command, script, options, words):
     with pytest.raises(SolverError, match=words):
         command(script, **options)(x=1.0)
+
+
+@pytest.mark.parametrize("margin", [lambda v: math.log(-v["s"]), lambda v: math.nan])
+def test_a_margin_without_a_value_keeps_the_outputs_and_is_not_retried(command, home, margin):
+    solver = command(read={"s": br.readers.regex("out", "x =")}, margin=margin, retries=2)
+    outcome = call(br.Problem(solver, X)._model, np.array([[5.0]]))
+    assert outcome.message.startswith("the margin ") and outcome.outputs == {"s": 5}
+    assert list((home / "all runs").iterdir()) == [Path(outcome.folder)]
 
 
 def test_output_left_by_an_earlier_attempt_is_never_read(command, home):

@@ -64,6 +64,13 @@ def test_a_table_as_programs_write_it(read, text, encoding):
     assert read(readers.table("out", column="stress", pick="absmax"), text, encoding) == 30.5
 
 
+@pytest.mark.parametrize("label", ["case 1 1.35G", "web; top", "a|b", "2024-03-01 10:00"])
+@pytest.mark.parametrize("units", ["", ",MPa\n", "[-],\n"])
+def test_no_label_hides_its_row(read, label, units):
+    text = f"part,s\n{units}{label},9\ntie,2\n{label} again,7\n"
+    assert read(readers.table("out", column="s", pick="all"), text).tolist() == [9, 2, 7]
+
+
 def test_a_table_among_others(read):
     text = (
         "forces at 1\n1 5 6\nforces at 2\n*** node x y ***\n\n1 7 8\n2 9 4\nsum\n16 12\ntip 0.25\n"
@@ -80,6 +87,10 @@ def test_a_table_among_others(read):
     [
         (readers.table("out", column="s"), "n s u\n1 2 3\n2 4\n", "does not match its header"),
         (readers.table("out", column="s"), "n,s\n1,2\n2,\n", "not a number"),
+        (readers.table("out", column="s"), "n,s\nweb,\ntie,2\n", "not a number"),
+        (readers.table("out", column="s"), "n,s\nweb,n/a\ntie,2\n", "not a number"),
+        (readers.table("out", column="s"), "n,s\nweb,ERROR\ntie,2\n", "not a number"),
+        (readers.regex("out", "s ="), "s = 1\u202f250.5\n", "not a number"),
         (readers.table("out", column="s"), "n\ts\n1\t1,234\n", "decimals or thousands"),
         (readers.table("out", column="s"), "s,s\n1,2\n", "two columns"),
         (readers.table("out", column="s"), "n,t\n1,2\n", "no column 's'"),
@@ -118,6 +129,8 @@ def test_doubtful_output_is_a_crash(read, reader, text, words):
         (r"stress = -?([\d.]+)", "stress = -253.12", 253.12),
         (r"stress = ([\d.]+)", "stress = 25.3\nstress = ******\n", None),
         (r"stress =", "stress = 1.25E+02\nstress = 2.53", None),
+        (r"mode 1", "mode 1  4.5\nmode 12  88.0\n", 4.5),
+        (r"stress", "stress = 4.5\nstress2 = 88.0\n", 4.5),
         (r"stress =", "stress = \x1b[1;31m253.12\x1b[0m", 253.12),
     ],
 )

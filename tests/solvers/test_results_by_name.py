@@ -166,6 +166,16 @@ def test_mesh_files(tmp_path, file, tensor):
         readers.mesh(file, "U")(tmp_path)
 
 
+def test_a_measure_of_stress_needs_the_shear(tmp_path):
+    meshio, mises = pytest.importorskip("meshio"), readers.mesh("a.vtu", "s mises", pick="max")
+    data = {"s_xx": np.zeros(4), "s_yy": np.zeros(4)}
+    meshio.Mesh(POINTS, CELLS, data).write(tmp_path / "a.vtu")
+    with pytest.raises(ValueError, match="write 'xy' too"):
+        mises(tmp_path)
+    meshio.Mesh(POINTS, CELLS, data | {"s_xy": np.ones(4)}).write(tmp_path / "a.vtu")
+    assert mises(tmp_path) == pytest.approx(3**0.5)
+
+
 @pytest.mark.filterwarnings("ignore:numpy.ndarray size changed")
 def test_the_last_step_of_a_series_counts(tmp_path, monkeypatch):
     meshio, netcdf = pytest.importorskip("meshio"), pytest.importorskip("netCDF4")

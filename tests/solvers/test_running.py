@@ -198,6 +198,15 @@ def test_a_script_that_the_command_names_is_copied(study, name, command):
     assert study(model, **{name: "#! s = 4\n"}).problem.g(F=1.0) == 4
 
 
+def test_a_tilde_is_the_home_folder_in_a_program_and_text_in_an_argument(
+    study, tmp_path, monkeypatch
+):
+    monkeypatch.setenv("HOME", str(tmp_path))
+    (tmp_path / "say").symlink_to(shutil.which("printf"))
+    loaded = study('command = ["~/say", "~job s = 4"]\noutputs.s.regex = "s ="')
+    assert loaded.problem.g(F=1.0) == 4
+
+
 LISTING = "".join(
     f"DISPLACEMENTS  step {step}\n node  sag\n" + "".join(f" {n:4d}  {n * k:.1f}\n" for n in nodes)
     for step, k in ((1, 3), (2, 1))

@@ -4,7 +4,7 @@ import math
 import re
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import chain
 
 import numpy as np
@@ -42,6 +42,8 @@ _FRD_NUMBER = re.compile(
 
 @dataclass
 class Block:
+    """The rows under one title: each has a label, and cells that are still text."""
+
     result: str
     names: tuple[str, ...]  # of the components, if the file gives them
     set: str
@@ -66,16 +68,8 @@ class Block:
         return np.where(np.isfinite(values), values, np.nan).reshape(len(self.cells), -1)
 
     def rest(self) -> "Block":
-        return Block(
-            self.result,
-            self.names,
-            self.set,
-            self.time,
-            self.title,
-            self.first,
-            self.mode,
-            continued=True,
-        )
+        """An empty block for the rows that follow these."""
+        return replace(self, continued=True, labels=[], cells=[])
 
 
 Wanted = Callable[[Block], bool]
@@ -85,9 +79,7 @@ def dat_blocks(lines: Iterable[str], wanted: Wanted) -> Iterator[Block]:
     """The wanted blocks, in pieces of a size that memory can hold."""
     block: Block | None = None
     mode_time: str | None = None  # that of the mode shapes, or "" before the first of them
-    for position, line in enumerate(lines, 1):
-        if not line.endswith("\n") and line.strip():
-            raise cut_off(line)
+    for position, line in _whole_lines(lines):
         if _STARTS_ROW(line):
             if block is not None:
                 _add_row(block, line, position)
@@ -132,6 +124,8 @@ def _add_row(block: Block, line: str, position: int) -> None:
 
 
 def frd_blocks(lines: Iterable[str], wanted: Wanted) -> Iterator[Block]:
+    """By the key that starts a line: -4 opens a block, -5 names a component, -1 is a row, -2
+    continues it and -3 ends the block. The line "100C" above gives the time."""
     block: Block | None = None
     time, mode, width, ended = "", False, 10, False
     for position, line in enumerate(lines, 1):
@@ -150,21 +144,17 @@ def frd_blocks(lines: Iterable[str], wanted: Wanted) -> Iterator[Block]:
             block = None
         elif key == " -4":
             name = line[5:13].strip()
-            block = Block(
-                name.lower(), (), "", time, f"{name} at time {time.split()[0]}", position, mode
-            )
+            title = f"{name} at time {time.partition(' ')[0]}"
+            block = Block(name.lower(), (), "", time, title, position, mode)
             block = block if wanted(block) else None
         elif key == " -5" and block and line[5:13].strip() != "ALL":
             block.names += (line[5:13].replace(" ", ""),)
         elif line.startswith("  100C"):
-            time, mode = (
-                f"{line[12:24].strip()} {line[58:63].strip()}",
-                line[56:58].strip() in ("2", "4"),
-            )
+            time = f"{line[12:24].strip()} {line[58:63].strip()}"  # and the number of the step
+            mode = line[56:58].strip() in ("2", "4")  # of vibration or of buckling
             if (form := line[73:75].strip()) not in ("", "0", "1"):
-                raise coded(
-                    "binary", ReadError("the results are binary; use *NODE FILE and *EL FILE")
-                )
+                message = "the results are binary; use *NODE FILE and *EL FILE"
+                raise coded("binary", ReadError(message))
             width = 5 if form == "0" else 10
         ended = line.strip() == "9999" or (ended and line.isspace()) or key == " -3"
     if not ended:
@@ -197,9 +187,7 @@ def sta_blocks(lines: Iterable[str], wanted: Wanted) -> Iterator[Block]:
     """The increments that converged. CalculiX marks the other attempts with a U."""
     names = ("step", "inc", "att", "itrs", "tot time", "step time", "inc time")
     rows = []
-    for position, line in enumerate(lines, 1):
-        if not line.endswith("\n") and line.strip():
-            raise cut_off(line)
+    for position, line in _whole_lines(lines):
         cells = line.split()
         if len(cells) == len(names) and cells[0].isdigit() and "U" not in cells[2]:
             rows.append((position, cells))
@@ -210,6 +198,14 @@ def sta_blocks(lines: Iterable[str], wanted: Wanted) -> Iterator[Block]:
             block.labels = [f"{cells[0]}, {cells[1]}" for _, cells in rows]
             block.cells = [[cells[column]] for _, cells in rows]
             yield block
+
+
+def _whole_lines(lines: Iterable[str]) -> Iterator[tuple[int, str]]:
+    """Numbered from 1. CalculiX ends every line, unless it was stopped while writing."""
+    for position, line in enumerate(lines, 1):
+        if not line.endswith("\n") and line.strip():
+            raise cut_off(line)
+        yield position, line
 
 
 def _number(cell: str) -> float:

@@ -64,9 +64,8 @@ def result_of(
             names = _names(block, values.shape[1])
             own = meanings[name] or ("cycles" if name == "frequency" else None)
             if own in ("mises", "tresca") and "strain" in name:
-                raise coded(
-                    "no-component", ReadError(f"{own} is a measure of stress, not of {name}")
-                )
+                message = f"{own} is a measure of stress, not of {name}"
+                raise coded("no-component", ReadError(message))
             rows.add(component(values, names, own).tolist(), block.labels)
             block.labels, block.cells = [], []
     if not blocks:
@@ -80,17 +79,20 @@ def _meanings(text: str) -> dict[str, str | None]:
     """The results that the text may name, each with the component that it then asks for."""
     text = spelt(text)
     meanings: dict[str, str | None] = {_usual(text): None}
-    if " " in text:
+    if " " not in text:
+        owners = [name for form, name in _BELONGS.items() if re.fullmatch(form, text)]
+        return meanings | dict.fromkeys(owners, text)
+    first, _, rest = text.partition(" ")
+    if first in MEASURES:  # "mises stress"
+        meanings[_usual(rest)] = first
+    if _usual(text) not in (*_SAME, "step time", "inc time"):  # "stress mises"
         name, _, last = text.rpartition(" ")
-        first, _, rest = text.partition(" ")
-        meanings |= {_usual(rest): first} if first in MEASURES else {}
-        return meanings | (
-            {} if _usual(text) in (*_SAME, "step time", "inc time") else {_usual(name): last}
-        )
-    return meanings | {name: text for form, name in _BELONGS.items() if re.fullmatch(form, text)}
+        meanings[_usual(name)] = last
+    return meanings
 
 
 def _usual(name: str) -> str:
+    """One name for a result, in the singular."""
     name = spelt(name)
     return _USUAL.get(name) or (name if name.endswith(("ss", "itrs")) else name.removesuffix("s"))
 
@@ -122,7 +124,7 @@ def _steps(blocks: list[tuple[Block, Part]]) -> list[list[Part]]:
 def _absent(
     result: str, set: str | None, meanings: dict[str, str | None], seen: dict[str, dict[str, None]]
 ) -> ReadError:
-    for name in meanings.keys() & seen.keys():
+    if name := next((name for name in meanings if name in seen), None):
         message = f"there is no {name} for the set {set!r}, only for {listed(seen[name])}"
         return coded("no-set", ReadError(message))
     there = f"it holds {listed(seen, most=20)}{suggestion(result, seen)}" if seen else ""

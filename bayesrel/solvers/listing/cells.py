@@ -51,6 +51,7 @@ class Splitter:
     _marks: set[str] = field(default_factory=set)
 
     def split(self, lines: list[str], heading: Heading | None, labels: Heading | None) -> Cells:
+        """Cells are counted where that is sure, and else found by their place on the line."""
         delimiter = heading.delimiter if heading else self.delimiter or delimiter_of(lines[0])
         bare = self._without_control(lines) if delimiter == " " else lines
         if heading and heading.period:

@@ -5,7 +5,7 @@ import re
 from functools import lru_cache
 from typing import NamedTuple
 
-from bayesrel.text.numbers import stands_for_number
+from bayesrel.text.numbers import is_meant_as_number, stands_for_number
 
 # Fixed-width fields touch when a sign, an overflow or a long exponent takes up the space between.
 TOUCHING = re.compile(
@@ -33,6 +33,7 @@ _STAMP = re.compile(
     r"(?: no\.?| completed)?[\s=:#]*([-+]?\.?\d[\d.]*(?:[ED][-+]?\d+)?)(?![\d.]*:\d)",
     re.I,
 )
+_NO_RESULT = re.compile(r"(?:error|fail|crash|diverg|none\b).*", re.I)
 _CLOCK = re.compile(r"\b(?:cpu?|elapsed|wall|clock|date)\b", re.I)
 _SET = re.compile(r"((?:\b|for|ene)set|element type|\bgroup|\bpart)[ =:]{1,3}\S*", re.I)
 _DIGITS = re.compile(r"[-+]?\d[\d.]*(?:E[-+]?\d+)?", re.I)
@@ -83,6 +84,14 @@ def is_data(cells: list[str]) -> bool:
     ):
         return False  # a banner, such as "*** RESULTS ***"
     return numeric[0] or 2 * sum(numeric) > len(cells)
+
+
+def are_units(cells: list[str], position: int) -> bool:
+    """Whether cells under a header are its units, and not a row that lacks its value there."""
+    own, first = cells[position], cells[0]
+    if any(map(is_meant_as_number, cells)) or _NO_RESULT.fullmatch(own):
+        return False
+    return bool(own) or len(first) < 3 or first[0] in "[("
 
 
 @lru_cache(maxsize=256)

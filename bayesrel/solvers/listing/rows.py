@@ -93,9 +93,9 @@ class Rows:
                 raise part.error
         table = np.frombuffer(self.values)
         rows = self._chosen(among := _rows_of(parts), what)
-        for row in rows[np.isnan(table[rows])][:1]:
-            problem = self._errors.get(row, "the cell is not a number")
-            raise coded("not-a-number", ReadError(f"in the row {self.label(row)!r}, {problem}"))
+        if len(gaps := rows[np.isnan(table[rows])]):
+            problem = self._errors.get(gaps[0], "the cell is not a number")
+            raise coded("not-a-number", ReadError(f"in the row {self.label(gaps[0])!r}, {problem}"))
         starts = [own[0].start for own in steps] if not number and len(steps) > 1 else []
         found = Found(table[rows], lambda index: self._texts(rows[index], starts))
         used = np.searchsorted(rows, [(part.start, part.stop) for part in parts])
@@ -153,6 +153,7 @@ class Rows:
 
 
 def _rows_of(parts: list[Part]) -> Ints:
+    """The ranges of all the parts, end to end, without an array for each."""
     starts, stops = np.array([(part.start, part.stop) for part in parts]).T
     rows = np.repeat(stops - np.cumsum(stops - starts), stops - starts)
     rows += np.arange(len(rows))

@@ -25,6 +25,8 @@ _CALCULIX_TITLE, _ALL_ZERO = " and time ", "ALL VALUES IN THIS TABLE ARE ZERO"
 
 @dataclass(frozen=True)
 class Query:
+    """The options of `readers.table`."""
+
     column: int | str
     row: int | str | None
     after: str | None
@@ -34,6 +36,8 @@ class Query:
 
 
 class Scanner:
+    """After `scan`, `rows` holds the wanted column, with a part for each block of its table."""
+
     def __init__(self, query: Query) -> None:
         self.query, self.rows = query, Rows(query.row)
         self.title: str | None = None  # the last line that held `after`
@@ -48,7 +52,7 @@ class Scanner:
         self._owner = ""
         self._awaited = False  # a title has been seen, and its table not yet
         self._widths: set[int] = set()  # of rows that fit the last heading
-        self._delimited = False  # their cells may then hold any words
+        self._header: Heading | None = None  # that heading, if a delimiter sets its cells apart
         self._first_row = ""  # of the last block, wanted or not, since a title or a heading
         self._in_rows = False
         # The table being read: the text that opened it, its headings, and rows not yet split.
@@ -96,8 +100,9 @@ class Scanner:
             return bool(self.query.totals and whole and text.TOTAL.match(line))
         fits = len(cells) in self._widths
         figures = any(stands_for_number(cell) and "*" not in cell for cell in cells)
-        if fits and (figures or self._in_rows) and self._delimited:
-            return True
+        if fits and self._header:  # such cells may hold any words
+            position = self._header.position(len(cells)) or 0
+            return figures or self._in_rows or not text.are_units(cells, position)
         if (
             text.PAGE.search(line)
             or text.MESSAGE.match(line)
@@ -110,6 +115,11 @@ class Scanner:
         return text.is_data(cells) or (fits and figures and not stamp) or stump
 
     def _cells(self, line: str) -> list[str]:
+        """By the header's delimiter if the line then fits it, whatever its cells hold."""
+        if self._header and self._widths:
+            cells = text.cells_of(line, self._header.delimiter)
+            if len(cells) in self._widths:
+                return cells
         return text.cells_of(line, self.query.delimiter or text.delimiter_of(line))
 
     def _heads(self, line: str) -> bool:
@@ -119,7 +129,7 @@ class Scanner:
             return False
         if heading := find_heading((line,), name, self.query.delimiter):
             self._widths, self._first_row = {len(names) for names, _ in heading.names}, ""
-            self._delimited = heading.delimiter != " "
+            self._header = heading if heading.delimiter != " " else None
         return heading is not None
 
     def _take_title(self, line: str) -> None:
@@ -139,6 +149,7 @@ class Scanner:
                 self._awaited = self.unanswered = False
 
     def _note(self, line: str, is_title: bool) -> None:
+        """End the block of rows, and remember what the line says of the next."""
         if not self._heads(line) and self._in_rows and not is_furniture(line):
             self._widths = set()
         self._flush()
@@ -181,6 +192,7 @@ class Scanner:
     def _goes_on(
         self, opening: Interlude, above: Interlude, heading: Heading | None, line: str, number: int
     ) -> bool:
+        """Whether the rows under the text `above` continue the table that `opening` began."""
         if above.is_page_break(opening):
             return True
         last = self.rows.parts[-1]
@@ -206,6 +218,7 @@ class Scanner:
         return False
 
     def _flush(self) -> None:
+        """Split the rows gathered so far. An error waits, since its step may not be read."""
         if not (lines := self._pending):
             return
         part = self.rows.parts[-1]
