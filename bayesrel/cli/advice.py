@@ -17,6 +17,7 @@ _PHRASES = {
     "budget_contradicted": _NIS,
     "budget_unexplained": _NIS,
     "many_directions": _NIS,
+    "field": ("surrogate=True", "surrogate = true under [run]"),
     "crashes_matter": ("with on_error", "with on_error under [run]"),
 }
 

@@ -14,8 +14,8 @@ app = typer.Typer(
     rich_markup_mode=None,
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"]},
-    epilog="Exit codes: 0 success, 1 the solver or the store failed, 2 a mistake in a file or a "
-    "flag, 3 not converged, 130 interrupted.",
+    epilog="Exit codes: 0 success, 1 a fault of the solver, the store or the disk, 2 a mistake in "
+    "a file or a flag, 3 not converged, 130 interrupted.",
 )
 
 StudyPath = Annotated[Path, Argument(metavar="STUDY", help="The study file.")]
@@ -110,9 +110,8 @@ def run(
     with working():
         from bayesrel.cli import running
 
-        loaded, result = running.run(
-            study, method, budget, seed, workers, fresh, keep_runs, progress
-        )
+        flags = running.Flags(budget, seed, workers, keep_runs, progress)
+        loaded, result = running.run(study, method, fresh, flags)
         printed = running.printed(loaded, result, json)
     show_json(printed) if json else show(printed)
     if not result.converged:
@@ -139,9 +138,9 @@ def sweep(
 ) -> None:
     """The probability against one parameter, as in [sweep] or the flags."""
     with working():
-        from bayesrel.cli import deciding
+        from bayesrel.cli import deciding, running
 
-        flags = deciding.Flags(budget, seed, workers, keep_runs, progress)
+        flags = running.Flags(budget, seed, workers, keep_runs, progress)
         printed = deciding.sweep(study, name, bounds, beta, plot, flags)
     _decided(*printed, json)
 
@@ -158,9 +157,9 @@ def optimise(
 ) -> None:
     """The cheapest design that meets a target, as in [optimise]."""
     with working():
-        from bayesrel.cli import deciding
+        from bayesrel.cli import deciding, running
 
-        flags = deciding.Flags(budget, seed, workers, keep_runs, progress)
+        flags = running.Flags(budget, seed, workers, keep_runs, progress)
         printed = deciding.optimise(study, json, flags)
     _decided(*printed, json)
 
@@ -216,7 +215,8 @@ def compare(
     with working():
         from bayesrel.cli import running
 
-        compared = running.compare(study, methods, repeats, budget, seed, workers, reference, plot)
+        flags = running.Flags(budget, seed, workers)
+        compared = running.compare(study, methods, repeats, reference, plot, flags)
     show_json(compared.to_dict()) if json else show(str(compared))
 
 

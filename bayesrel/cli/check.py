@@ -14,7 +14,6 @@ from bayesrel.solvers.errors import SolverError
 from bayesrel.solvers.outcomes import Outcome, call
 from bayesrel.solvers.reading import recorded
 from bayesrel.solvers.rounding import REACH, misfits
-from bayesrel.studyfile.margins import Formula, names_in
 from bayesrel.studyfile.study import StudyFile
 from bayesrel.text.formats import quantity, table, wrapped
 
@@ -22,6 +21,7 @@ _COLUMNS = ("mean", "sd", "lowest", "median", "highest")
 
 
 def findings(study: StudyFile) -> dict[str, Any]:
+    """All that can be said without a run, as plain data."""
     problem = study.problem
     if study.store and study.store.exists():
         study.study()  # refuses the store of another problem
@@ -42,7 +42,7 @@ def findings(study: StudyFile) -> dict[str, Any]:
             f"The model may see negative values of {', '.join(turning)}. If that makes no sense, "
             "choose a lognormal distribution."
         )
-    if unused := _unused(study):
+    if unused := [name for name in study.model.unused() if name in problem.names]:
         warnings.append(f"No template, argument or margin uses {', '.join(unused)}.")
     settings = checked(problem, **study.run.arguments())
     for error in misfits(problem):
@@ -54,10 +54,10 @@ def findings(study: StudyFile) -> dict[str, Any]:
 
 def add_trial(study: StudyFile, findings: dict[str, Any]) -> None:
     """One run at the medians, on this machine. It is not stored."""
-    problem = study.problem
-    if (state := problem._model.limit_state) and not state.runs_here:
+    if not study.runs_here:
         return
-    study.check_programs()
+    study.check_runnable()
+    problem, state = study.problem, study.problem._model.limit_state
     with recorded() as readings:
         outcome = call(problem._model, problem.to_physical(np.zeros((1, problem.dimension))))
     if np.isnan(outcome.values).any():
@@ -138,15 +138,3 @@ def trial_text(findings: dict[str, Any]) -> str:
 
 def _line(label: str, values: dict[str, float], digits: int = 6) -> str:
     return f"{label}: " + ", ".join(f"{name} = {quantity(v, digits)}" for name, v in values.items())
-
-
-def _unused(study: StudyFile) -> list[str]:
-    """Random inputs that cannot reach g. Of a user's Python nothing can be said."""
-    problem, model = study.problem, study.problem._model
-    used = names_in(study.model.margin)
-    if model.limit_state:
-        used.update(model.limit_state.solver_inputs([*problem.names, *model.constants]))
-    elif not isinstance(problem.g, Formula):
-        return []
-    used.update(*(law.parents for law, _ in problem._inputs.conditionals.values()))
-    return [name for name in problem.names if name not in used]

@@ -1,12 +1,12 @@
 """The columns in which runs come and go, and the answers read from them."""
 
-import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from decimal import Decimal
 from pathlib import Path
 from typing import Any
 
+from bayesrel.problem.limit_state import has_nan
 from bayesrel.studyfile.margins import names_in, value_of
 from bayesrel.studyfile.study import StudyFile
 from bayesrel.text.names import folded
@@ -47,12 +47,16 @@ class Columns:
         self.id, self.status, self.message, self.seconds, self.folder = map(
             self._free, ("id", "status", "message", "seconds", "folder")
         )
-        needed = names_in(self._model.margin)
+        self._state = state = problem._model.limit_state
+        needed, names = names_in(self._model.margin), [*self.inputs, *self.constants, *self.outputs]
+        for condition in state.conditions if state else ():
+            needed.update(condition.uses(names))
         self.needed = [name for name in self.outputs if name in needed]
         self._study = study
 
     @property
     def to_fill(self) -> list[str]:
+        """The columns that `ask` leaves empty."""
         return self.needed or list(self.margins.values())
 
     def read(self, path: Path) -> Table:
@@ -105,18 +109,23 @@ class Columns:
                         problem = no_number(texts[name][row])
                         raise table.error(row, name, f"{problem}; write crash if the run gave none")
                 found = {n: float(v) for n in numbers if (v := numbers[n][row]) is not None}
-                outputs = {name: found[name] for name in self.outputs if name in found}
-                if names is self.needed and self._model.margin is not None:
-                    value = value_of(
-                        self._model.margin, {**self.constants, **points[row], **outputs}
-                    )
-                else:
-                    value = {component: found[name] for component, name in self.margins.items()}
-                    value = value if self.system else value["g"]
-                parts = value.values() if isinstance(value, dict) else [value]
-                lost = any(map(math.isnan, parts))
-                answers.append(Answer(row, value, outputs, "the margin is NaN" * lost))
+                answers.append(self._answer(row, found, points[row], names is self.needed))
         return answers
+
+    def _answer(
+        self, row: int, found: dict[str, float], point: dict[str, float], by_outputs: bool
+    ) -> Answer:
+        """From a row's numbers. Outputs must meet the conditions, as in a run made here."""
+        outputs = {name: found[name] for name in self.outputs if name in found}
+        if by_outputs and self._model.margin is not None:
+            inputs = {**self.constants, **point}
+            if breach := self._state and self._state.breach(inputs, outputs):
+                return Answer(row, None, {}, breach)
+            value = value_of(self._model.margin, inputs | outputs)
+        else:
+            value = {component: found[name] for component, name in self.margins.items()}
+            value = value if self.system else value["g"]
+        return Answer(row, value, outputs, "the margin is NaN" * has_nan(value))
 
     def _is_output(self, component: str) -> bool:
         margin = self._model.margin

@@ -15,7 +15,7 @@ import typer
 
 from bayesrel.core.codes import code_of
 
-FAILED, BAD_INPUT, NOT_CONVERGED, INTERRUPTED = 1, 2, 3, 130
+FAULT, BAD_INPUT, NOT_CONVERGED, INTERRUPTED = 1, 2, 3, 130
 _FRESH = "'bayesrel run --fresh' sets the old store aside."
 # In place of an error's coded notes, which are meant for those who call from Python.
 _ADVICE: dict[str | None, list[str]] = {
@@ -49,10 +49,6 @@ def show_csv(text: str) -> None:
     typer.echo(text.encode(errors="replace"), nl=False)  # UTF-8, whatever the console's code page
 
 
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'s' * (count != 1)}"
-
-
 @contextmanager
 def working() -> Iterator[None]:
     """For the work of a command: what a model prints is no result, and errors end in one line."""
@@ -84,17 +80,17 @@ def _explained(error: BaseException) -> tuple[int, str]:
     ]
     if frames:
         place = f"{Path(frames[-1][0]).name}, line {frames[-1][1]}"
-        return FAILED, f"the model raised {type(error).__name__}: {error} ({place})"
+        return FAULT, f"the model raised {type(error).__name__}: {error} ({place})"
     if isinstance(error, StoreError):
-        return FAILED, str(error)
+        return FAULT, str(error)
     if isinstance(error, OSError) and error.filename:
-        return FAILED, f"{error.filename}: {error.strerror}"
+        return FAULT, f"{error.filename}: {error.strerror}"
     if isinstance(error, SolverError | OSError):
-        return FAILED, str(error)
+        return FAULT, str(error)
     if isinstance(error, InputError | BadReturnError):
         return BAD_INPUT, str(error)
     if hasattr(error, "__notes__"):  # the driver notes where a model raised it
-        return FAILED, f"the model raised {type(error).__name__}: {error}"
+        return FAULT, f"the model raised {type(error).__name__}: {error}"
     raise error
 
 

@@ -1,33 +1,25 @@
 """The `sweep` and `optimise` commands, and what they have left in a store."""
 
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 from bayesrel.cli.advice import advised
-from bayesrel.cli.running import check_model, check_plot, save_plot
+from bayesrel.cli.files import check_plot, save_plot
+from bayesrel.cli.running import Flags, estimated
 from bayesrel.core.checks import number
 from bayesrel.core.codes import code_of
 from bayesrel.decisions.curve import HIGHEST_BETA, Sweep, SweepMethod, swept
 from bayesrel.decisions.findings import Spanning
 from bayesrel.decisions.optimum import Optimum
-from bayesrel.driver.driver import estimate
 from bayesrel.driver.study import Study
 from bayesrel.results.result import Result
 from bayesrel.store.store import Store
 from bayesrel.studyfile.decisions import read_sweep
 from bayesrel.studyfile.study import StudyFile
-from bayesrel.text.files import InputError
+from bayesrel.text.files import as_mistake
 from bayesrel.text.formats import wrapped
 
 Printed = tuple[dict[str, Any], str, bool]  # as JSON, as text, and whether all is well
-
-
-class Flags(NamedTuple):
-    budget: int | None
-    seed: int | None
-    workers: int | None
-    keep_runs: bool
-    progress: bool | None
 
 
 def sweep(
@@ -39,10 +31,8 @@ def sweep(
         raise section.error("say what to vary, with name and range here or with --name and --range")
     method = read_sweep(section, study.problem, name, bounds)
     beta = section.scalar("beta", study.report["target_beta"]) if beta is None else beta
-    try:
+    with as_mistake():
         beta = None if beta is None else number("beta", beta, -6, HIGHEST_BETA)
-    except ValueError as error:
-        raise InputError(str(error)) from None
     check_plot(plot)
     curve = advised(Sweep(method._space, _run(study, method, flags)))
     data, text, solved = curve.to_dict(), str(curve), True
@@ -102,33 +92,20 @@ def _read(method: Spanning, settings: dict[str, Any], path: Path) -> Result | No
 
 def _run(study: StudyFile, method: Spanning, flags: Flags) -> Result:
     """With what [run] says of the default method, under the table's budget and the flags."""
-    budget, seed, workers, keep_runs, progress = flags
     run, own = study.run.arguments("nbss"), study.document.table(method.name)
     arguments = {
-        "budget": budget or own.scalar("budget", run["budget"]),
-        "seed": run["seed"] if seed is None else seed,
+        "budget": flags.budget or own.scalar("budget", run["budget"]),
+        "seed": run["seed"] if flags.seed is None else flags.seed,
         "on_error": run["on_error"],
         "batch_size": run["batch_size"],
         "asynchronous": study.run.asynchronous,
     }
-    try:
+    with as_mistake():
         method.settings(**arguments)
-    except ValueError as error:
-        raise InputError(str(error)) from None
-    check_model(study)
-    with study.run.executor(workers) as executor:
-        try:
-            return estimate(
-                method._space.spanning,
-                method,
-                workers=workers or study.run.workers,
-                executor=executor,
-                store=study.store,
-                progress=progress,
-                keep_runs=keep_runs,
-                **arguments,
-            )
-        except (TypeError, ValueError) as error:
-            if code_of(error) in ("bad-target", "bad-objective"):
-                raise own.error(str(error)) from None
-            raise
+    study.check_runnable()
+    try:
+        return estimated(study, method._space.spanning, flags, method=method, **arguments)
+    except (TypeError, ValueError) as error:
+        if code_of(error) in ("bad-target", "bad-objective"):
+            raise own.error(str(error)) from None
+        raise

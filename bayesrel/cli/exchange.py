@@ -7,7 +7,7 @@ from typing import Any
 
 from bayesrel.cli import matching
 from bayesrel.cli.columns import Answer, Columns
-from bayesrel.cli.console import counted, note
+from bayesrel.cli.console import note
 from bayesrel.cli.files import check_output
 from bayesrel.driver.study import Study
 from bayesrel.store.contents import Run, read_runs
@@ -15,6 +15,7 @@ from bayesrel.store.database import StoreError
 from bayesrel.studyfile.document import required_store
 from bayesrel.studyfile.study import StudyFile
 from bayesrel.text.files import InputError
+from bayesrel.text.formats import counted
 from bayesrel.text.tables import Table, csv_text
 
 _TABLES = (".csv", ".txt", ".tsv")

@@ -4,8 +4,11 @@ from collections.abc import Collection
 from importlib import resources
 from itertools import count
 from pathlib import Path
+from typing import Any
 
 from bayesrel.text.files import InputError
+
+_IMAGES = (".png", ".svg", ".pdf")
 
 
 def write_starter(path: Path) -> Path:
@@ -28,6 +31,17 @@ def check_output(path: Path, suffixes: Collection[str]) -> None:
         raise InputError(f"{path} is a folder; name a file")
     if path.is_file() and path.stat().st_size and path.suffix.lower() not in suffixes:
         raise InputError(f"{path} exists and is not a {next(iter(suffixes))} file; name another")
+
+
+def check_plot(plot: Path | None) -> None:
+    if plot is not None:
+        if plot.suffix.lower() not in _IMAGES:
+            raise InputError(f"--plot must end in one of {', '.join(_IMAGES)}, not {plot.name!r}")
+        check_output(plot, _IMAGES)
+
+
+def save_plot(ax: Any, plot: Path) -> None:
+    ax.get_figure(root=True).savefig(plot, dpi=150)
 
 
 def set_aside(store: Path) -> Path:

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from bayesrel.cli.columns import Answer, Columns, no_number
+from bayesrel.core.codes import code_of
 from bayesrel.store.contents import Run
 from bayesrel.text.files import InputError
 from bayesrel.text.tables import Table
@@ -59,15 +60,27 @@ def imported(table: Table, columns: Columns) -> tuple[list[dict[str, float]], li
 
 def refuse_untold(output: Path, columns: Columns, stored: dict[int, Run]) -> None:
     """The file that `ask` wrote last time may by now hold days of results."""
+    waiting = {run.id for run in stored.values() if run.status == "pending"}
+    if not (waiting and columns.margins and output.is_file()):
+        return
     try:
         table = columns.read(output)
-        results = zip(*map(table.texts, columns.results_in(table)), strict=True)
-    except InputError:
-        return
-    waiting = {str(run.id) for run in stored.values() if run.status == "pending"}
-    ids = table.texts(columns.id)
-    if any(number in waiting and any(cells) for number, cells in zip(ids, results, strict=True)):
-        raise InputError(f"{output} holds results that were not told; tell them, or name another")
+    except InputError as error:
+        if code_of(error) in ("empty", "no-header"):
+            return
+        raise InputError(f"{error}. It may hold results, so it is not overwritten") from None
+    asked = {table.columns.get(name) for name in (columns.id, *columns.inputs, *columns.constants)}
+    for text, cells in zip(table.texts(columns.id), table.rows, strict=True):
+        added = {cell for position, cell in enumerate(cells) if position not in asked}
+        if _id(text) in waiting and added - {"", "pending"}:
+            message = f"{output} holds results that were not told; tell them, or name another"
+            raise InputError(message)
+
+
+def _id(text: str) -> int | None:
+    """A spreadsheet may have made 12.0 of 12."""
+    whole = re.fullmatch(r"(\d{1,18})(?:[.,]0{1,2})?", text)
+    return int(whole[1]) if whole else None
 
 
 def _numbers(table: Table, columns: Columns) -> dict[str, list[Decimal | None]]:
@@ -81,12 +94,11 @@ def _runs_of(table: Table, columns: Columns, stored: dict[int, Run]) -> list[Run
     columns.results_in(table)
     runs = []
     for row, text in enumerate(table.texts(columns.id)):
-        whole = re.fullmatch(r"(\d{1,18})(?:[.,]0{1,2})?", text)
-        if whole is None or int(whole[1]) not in stored:
+        if (number := _id(text)) is None or number not in stored:
             ids = f"the store has ids from {min(stored, default=0)} to {max(stored, default=0)}"
             message = f"{text[:40]!r} is not an id that was asked for; {ids}. Nothing was recorded"
             raise table.error(row, columns.id, message)
-        runs.append(stored[int(whole[1])])
+        runs.append(stored[number])
     return runs
 
 
@@ -123,6 +135,7 @@ def _values(value: Any) -> dict[str, float]:
 def _alike(
     old: dict[str, float], new: dict[str, float], columns: Columns, run: Run, answer: Answer
 ) -> bool:
+    """Whether a run is told again as it was: by its outputs, if both have them."""
     if columns.needed and set(columns.needed) <= run.outputs.keys() & answer.outputs.keys():
         old, new = ({n: each.outputs[n] for n in columns.needed} for each in (run, answer))
     return old.keys() == new.keys() and all(

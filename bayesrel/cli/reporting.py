@@ -10,6 +10,7 @@ from bayesrel.cli.advice import advised
 from bayesrel.cli.files import check_output
 from bayesrel.cli.running import method_name, printed
 from bayesrel.report import write
+from bayesrel.results.result import Result
 from bayesrel.store.database import StoreError
 from bayesrel.store.identity import Identity
 from bayesrel.store.store import Store
@@ -32,30 +33,42 @@ def report(path: Path, output: Path | None, method: str | None, as_json: bool) -
     if method and not recorded:
         raise StoreError(f"the store {store} holds no study of these inputs by {wanted}")
     curve, best = deciding.stored(study, store)
+    commands = []
     if recorded or not (curve or best):
         try:
             result = study.study(_as_recorded(study, recorded[-1]) if recorded else None).result()
         except ValueError as error:  # too little is stored
             raise StoreError(str(error)) from None
-        words = ["run", path.name, "--method", result.method]
+        commands.append(_command(result, "run", path.name, "--method", result.method))
     elif best:
-        result, words = best.result, ["optimise", path.name]
+        result = best.result
     elif curve:
         result = curve._reported(study.report["target_beta"])
-        words = ["sweep", path.name, "--name", curve.name, "--range", *map(str, curve.bounds)]
+    if curve:
+        ((name, bounds),) = curve._space.bounds.items()
+        words = ["sweep", path.name, "--name", name, "--range", *map(str, bounds)]
+        commands.append(_command(curve._spanning, *words))
+    if best:
+        commands.append(_command(best.result, "optimise", path.name))
     if warning := study.changed_code():
         result = result._with_warning(warning)
-    result, flags = advised(result), ["--budget", str(result._budget), "--seed", str(result.seed)]
+    result = advised(result)
     write(
         result,
         output,
         **study.report | {"title": study.report["title"] or path.stem},
         sweep=curve,
         optimum=best,
-        command=shlex.join(["bayesrel", *words, *flags]),
+        command="\n".join(commands),
         sources=_sources(study),
     )
     return printed(study, result, as_json), output
+
+
+def _command(result: Result, *words: str) -> str:
+    """The line that gives this result again."""
+    flags = ["--budget", str(result._budget), "--seed", str(result.seed)]
+    return shlex.join(["bayesrel", *words, *flags])
 
 
 def _recorded(study: StudyFile, path: Path) -> list[dict[str, Any]]:
@@ -95,7 +108,7 @@ def _sources(study: StudyFile) -> dict[str, str]:
     text, g = study.text, study.problem.g
     for value in study.document.table("model").get("env", {}).values():
         if isinstance(value, str) and len(value) > 3:
-            text = text.replace(value, "…")
+            text = text.replace(value.replace("\\", "\\\\"), "…").replace(value, "…")
     sources = {study.path.name: text}
     for function in (g, getattr(g, "function", None)):
         if isinstance(function, Function):

@@ -4,9 +4,9 @@ from datetime import timedelta
 from pathlib import Path
 from typing import Any
 
-from bayesrel.cli.console import counted
 from bayesrel.store.contents import read_status
 from bayesrel.studyfile.document import read_document, required_store
+from bayesrel.text.formats import counted
 
 _STATUSES = {
     "ok": "gave a value",

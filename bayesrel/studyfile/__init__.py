@@ -1,1 +1,1 @@
-"""The files that users write: a study in TOML, and evaluations in CSV."""
+"""The study file: a problem and how to run it, in TOML."""

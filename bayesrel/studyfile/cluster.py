@@ -11,6 +11,8 @@ from dataclasses import replace
 from importlib.util import find_spec
 from typing import Any
 
+import psutil
+
 from bayesrel.core.checks import shown, whole
 from bayesrel.core.codes import coded
 from bayesrel.execution.slurm import Slurm
@@ -47,8 +49,9 @@ def read_slurm(section: Section) -> Slurm:
         if key in section:
             raise section.error("give the most jobs at a time as workers, under [run]", key)
     for ours, others in _KEYS.items():
-        for key in (key for key in others if key in section):
-            raise section.error(f"unknown key; did you mean {ours!r}?", key)
+        for key in others:
+            if key in section:
+                raise section.error(f"unknown key; did you mean {ours!r}?", key)
     section.allow(_KEYS)
     with section.blame("cores"):
         cores = whole("cores", section.scalar("cores", 1), 1, _MOST_CORES)
@@ -69,8 +72,6 @@ def read_slurm(section: Section) -> Slurm:
 @contextmanager
 def slurm_client(run: Section, slurm: Slurm, jobs: int) -> Iterator[Any]:
     with _dask(run, "slurm", "dask-jobqueue", "cryptography") as client_of:
-        import psutil
-
         if slurm.interface and slurm.interface not in (names := psutil.net_if_addrs()):
             message = f"this machine's network interfaces are {', '.join(names)}"
             raise run.table("slurm").error(message, "interface")

@@ -10,7 +10,7 @@ from typing import Any
 
 from bayesrel import readers
 from bayesrel.core.checks import shown
-from bayesrel.solvers.command import Command
+from bayesrel.solvers.command import Command, programs_in
 from bayesrel.solvers.folders import LOG
 from bayesrel.studyfile.functions import load_callable
 from bayesrel.studyfile.margins import Margin
@@ -30,6 +30,12 @@ _READERS = {
     "array": ("file", "row", "pick", "step"),
     "key": ("file", "pick"),
     "python": (),
+}
+_BY_NAME: dict[str, Any] = {
+    "regex": readers.regex,
+    "result": readers.calculix,
+    "array": readers.mesh,
+    "key": readers.json,
 }
 # A file beside the study that the command names is copied if it is a script. Any other may be an
 # old result, or an output that the run is to write.
@@ -63,13 +69,13 @@ def read_command(model: Section, margin: Margin | None, require: Any) -> Command
     options["keep"] = model.word("keep", ("all", "failed", "none"), "failed")
     taken = {*templates, *files, *(Path(name).stem for name in templates)}
     files |= _scripts(model, taken)
+    # Templates in a list lose their ending .tpl, and those in a table have the names given there.
+    decks = templates if isinstance(model.get("templates"), dict) else list(templates.values())
     # A Command finds a program such as ./solve.sh from where it is made.
     with model.blame(), chdir(model.path.absolute().parent):
         return Command(
             model.get("command"),
-            templates=templates
-            if isinstance(model.get("templates"), dict)
-            else [*templates.values()],
+            templates=decks,
             files=files,
             read=read,
             margin=margin,
@@ -79,6 +85,7 @@ def read_command(model: Section, margin: Margin | None, require: Any) -> Command
 
 
 def array_outputs(model: Section) -> set[str]:
+    """The outputs with pick = "all"."""
     if not isinstance(model.get("outputs"), dict):
         return set()
     outputs = model.table("outputs")
@@ -103,11 +110,8 @@ def check_programs(model: Section) -> None:
 
 
 def _programs(model: Section) -> list[list[str]]:
-    command = model.get("command")
-    if not isinstance(command, list):
-        return []
-    programs = command if command and isinstance(command[0], list) else [command]
-    return [list(map(str, program)) for program in programs if isinstance(program, list)]
+    with model.blame("command"):
+        return programs_in(model.get("command")) if "command" in model else []
 
 
 def _scripts(model: Section, taken: set[str]) -> dict[str, Path]:
@@ -155,17 +159,13 @@ def _reader(output: Section) -> Any:
     file = output.text("file") if "file" in output or kind in ("result", "array") else LOG
     options = {key: output.get(key) for key in _READERS[kind][1:] if key in output}
     if "pick" in output:
-        options["pick"] = output.text("pick").strip().lower()
+        options["pick"] = folded(output.text("pick"))
     if isinstance(step := output.scalar("step"), str | int):
         options["step"] = folded(step) if isinstance(step, str) else step
+    target = output.get(kind) if kind == "column" else output.text(kind)
+    if kind == "regex" and "\b" in target:
+        raise output.error(f"put {shown(target)} in 'single quotes' to keep its \\b", kind)
     with output.blame():
-        if kind in ("result", "array"):
-            reader: Any = readers.calculix if kind == "result" else readers.mesh
-            return reader(file, output.text(kind), **options)
         if kind == "column":
-            return readers.table(file, column=output.get(kind), **options)
-        if kind == "key":
-            return readers.json(file, output.text(kind), **options)
-        if "\b" in (pattern := output.text(kind)):
-            raise output.error(f"put {shown(pattern)} in 'single quotes' to keep its \\b", kind)
-        return readers.regex(file, pattern, **options)
+            return readers.table(file, column=target, **options)
+        return _BY_NAME[kind](file, target, **options)

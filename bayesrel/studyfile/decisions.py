@@ -1,7 +1,7 @@
 """The [report], [sweep] and [optimise] of a study file."""
 
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from functools import partial
 from typing import Any
 
@@ -14,7 +14,7 @@ from bayesrel.report.brief import Brief
 from bayesrel.studyfile.functions import REFERENCE, load_callable
 from bayesrel.studyfile.section import Section, unquoted
 from bayesrel.text.expression import Expression, parse_expression
-from bayesrel.text.names import name_among, nearest
+from bayesrel.text.names import known_name, name_among
 
 _SIGN = re.compile("(<=|>=|≤|≥|<|>)")
 
@@ -30,7 +30,7 @@ def read_report(section: Section, problem: Problem) -> dict[str, Any]:
     for word, value in table.values.items():
         with table.blame(word):
             fractile = number("a fractile", unquoted(value), 0, 1)
-            fractiles[_named(word, problem.names, "a random input")] = fractile
+            fractiles[known_name(word, problem.names, "a random input")] = fractile
     return brief | {"fractiles": fractiles or None}
 
 
@@ -74,7 +74,7 @@ def read_optimise(section: Section, problem: Problem, beta: Any) -> optimum.Opti
     elif (beta := section.scalar("beta", beta)) is None:
         raise section.error("this key is missing", "beta")
     with section.blame("cost"):
-        cost = _function(section, space)
+        cost = _cost(section, space)
         Objective(space, cost, ())
     with section.blame("constraints"):
         objective = Objective(space, cost, _constraints(section, space))
@@ -85,7 +85,7 @@ def read_optimise(section: Section, problem: Problem, beta: Any) -> optimum.Opti
     return method
 
 
-def _function(section: Section, space: DesignSpace) -> Callable[..., Any]:
+def _cost(section: Section, space: DesignSpace) -> Callable[..., Any]:
     if REFERENCE.fullmatch(text := section.text("cost")):
         return load_callable(section, "cost")
     constants = space.problem._inputs.constants
@@ -122,10 +122,4 @@ def _range(ends: Any) -> tuple[Any, ...]:
 
 
 def _parameter(word: str, problem: Problem) -> str:
-    return _named(word, [*problem._inputs.constants, *problem.names], "a constant or an input")
-
-
-def _named(word: str, names: Sequence[str], what: str) -> str:
-    if (name := name_among(word, names)) is None:
-        raise ValueError(f"{word!r} is not {what}{nearest(word, names)}")
-    return name
+    return known_name(word, [*problem._inputs.constants, *problem.names], "a constant or an input")

@@ -69,7 +69,7 @@ def load(section: Section, key: str) -> Any:
             _make_importable(path.parent)
             module = import_module(where)
     except (Exception, SystemExit) as error:
-        raise section.error(f"{where} cannot be loaded: {told(error, path)}", key) from None
+        raise section.error(f"{where} cannot be loaded: {_placed(error, path)}", key) from None
     with section.blame(key):
         found = _member(module, name, where)
     if not is_file:
@@ -88,7 +88,7 @@ def load_callable(section: Section, key: str) -> Any:
     return found
 
 
-def told(error: BaseException, path: Path) -> str:
+def _placed(error: BaseException, path: Path) -> str:
     """An error in the user's code in one line, with the last place in this file that it passed."""
     frames = [f for f in traceback.extract_tb(error.__traceback__) if f.filename == str(path)]
     place = f" ({path.name}, line {frames[-1].lineno})" if frames else ""

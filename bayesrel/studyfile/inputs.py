@@ -9,9 +9,10 @@ from bayesrel.inputs.joint import MOST_INPUTS, Inputs
 from bayesrel.problem.problem import Problem
 from bayesrel.studyfile.laws import read_law
 from bayesrel.studyfile.section import Section, unquoted
-from bayesrel.text.names import name_among, nearest
+from bayesrel.text.names import known_name
 
 Entries = dict[str, Any] | list[Any] | int
+_COPULA_KEYS = ("tau", "spearman", "rotation", "df")
 
 
 def read_entries(study: Section) -> Entries:
@@ -42,6 +43,7 @@ def read_problem(study: Section, g: Any, inputs: Entries, **options: Any) -> Pro
         entries = _entries(study)
         names = list(inputs if isinstance(inputs, dict) else entries)
         values = list(inputs.values()) if isinstance(inputs, dict) else inputs
+        # The inputs of a table with a `count` share one distribution, which is read once.
         tables = {id(value): value for value in values if isinstance(value, Section)}
         read = {key: read_law(table, names) for key, table in tables.items()}
         laws = [read.get(id(value), value) for value in values]
@@ -51,7 +53,7 @@ def read_problem(study: Section, g: Any, inputs: Entries, **options: Any) -> Pro
             if isinstance(entry, Section) and "units" in entry and entry.get("units") != "":
                 units[name] = entry.text("units")
     arguments = {
-        "correlation": read_correlation(study, random),
+        "correlation": _correlation(study, random),
         "dependence": _dependence(study, random) or None,
     }
     try:
@@ -110,7 +112,7 @@ def _dependence(study: Section, names: Sequence[str]) -> list[Any]:
     given, copulas = study.get("dependence", []), []
     for i, row in enumerate(given if isinstance(given, list) else [given], 1):
         entry = Section(study.path, f"dependence[{i}]", row)
-        entry.allow(["copula", "inputs", *(keys := ("tau", "spearman", "rotation", "df"))])
+        entry.allow(["copula", "inputs", *_COPULA_KEYS])
         family, members = entry.text("copula"), entry.get("inputs")
         with entry.blame("inputs"):
             if not isinstance(members, list) or not all(isinstance(m, str) for m in members):
@@ -119,12 +121,12 @@ def _dependence(study: Section, names: Sequence[str]) -> list[Any]:
                 )
             members = [_random_input(member, names) for member in members]
         with entry.blame():
-            options = {key: entry.scalar(key) for key in keys if key in entry}
+            options = {key: entry.scalar(key) for key in _COPULA_KEYS if key in entry}
             copulas.append(copula(family, members, **options))
     return copulas
 
 
-def read_correlation(study: Section, names: Sequence[str]) -> Any:
+def _correlation(study: Section, names: Sequence[str]) -> Any:
     """A matrix, or coefficients by pair from lines such as `strength.load = 0.5`."""
     if isinstance(study.get("correlation"), list):
         return study.get("correlation")
@@ -147,9 +149,7 @@ def read_correlation(study: Section, names: Sequence[str]) -> Any:
 
 
 def _random_input(word: str, names: Sequence[str]) -> str:
-    if (name := name_among(word, names)) is None:
-        raise ValueError(f"{word!r} is not a random input{nearest(word, names)}")
-    return name
+    return known_name(word, names, "a random input")
 
 
 def _count(entry: Section) -> int | None:

@@ -74,6 +74,7 @@ def _family(entry: Section) -> tuple[Callable[..., Any], list[str]]:
         required = [] if name == "uniform" or "fractile" in entry else ["mean"]
         if "loc" in entry or "scale" in entry:
             own = family(mean=1, sd=0.5).dist.name
+            own = f"scipy.{own}" if own in FAMILIES else own
             why = f' (for SciPy\'s own parameters, write distribution = "{own}")'
     elif name == "discrete":
         family, keys = discrete, (required := ["values", "probabilities"])
@@ -90,8 +91,8 @@ def _family(entry: Section) -> tuple[Callable[..., Any], list[str]]:
                 "distribution",
             )
     entry.allow([*keys, *_COMMON], f"not a key of a {name} input{why}")
-    for key in (key for key in required if key not in entry):
-        raise entry.error("this key is missing", key)
+    if absent := [key for key in required if key not in entry]:
+        raise entry.error("this key is missing", absent[0])
     return family, keys
 
 
@@ -122,10 +123,11 @@ def _parameter(entry: Section, key: str, names: Sequence[str]) -> Any:
 
 
 def _fitted(entry: Section) -> tuple[Callable[[], Any], list[str]]:
+    """As `_family`, for a distribution that is fitted to data and so has no keys."""
     entry.allow(["data", "column", *_COMMON], "not a key of an input that is fitted to data")
     family = _name(entry) if "distribution" in entry else None
     if family not in (None, *fitting.FAMILIES):
-        entry.word("distribution", [*fitting.FAMILIES, "kde"])
+        family = entry.word("distribution", [*fitting.FAMILIES, "kde"])
     with entry.blame("data"):
         if isinstance(data := entry.get("data"), list):
             entry.allow(["data", *_COMMON], "a column goes with the path of a file")

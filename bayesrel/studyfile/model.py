@@ -18,14 +18,14 @@ from bayesrel.studyfile.inputs import read_entries, read_problem
 from bayesrel.studyfile.margins import Computed, Elsewhere, Formula, Margin, names_in
 from bayesrel.studyfile.section import Section
 from bayesrel.text.expression import Expression, parse_expression
-from bayesrel.text.names import name_among, nearest
+from bayesrel.text.names import known_name, name_among
 
 _COMMON = ("outputs", "margin", "threshold", "fails", "system", "require", "units")
 _PYTHON = ("python", "vectorized")
 
 
 @dataclass(frozen=True)
-class Model:
+class ModelSection:
     problem: Problem
     outputs: tuple[str, ...]
     margin: Margin | None  # None if g itself gives the margins
@@ -35,8 +35,18 @@ class Model:
         """A system's margins, if the file names them."""
         return tuple(self.margin) if isinstance(self.margin, dict) else None
 
+    def unused(self) -> list[str]:
+        """Inputs and constants that cannot reach g. Of a user's Python nothing can be said."""
+        problem, state = self.problem, self.problem._model.limit_state
+        if state is None and not isinstance(problem.g, Formula):
+            return []
+        names = [*problem.names, *problem._model.constants]
+        used = names_in(self.margin).union(state.solver_inputs(names) if state else ())
+        used.update(*(law.parents for law, _ in problem._inputs.conditionals.values()))
+        return [name for name in names if name not in used]
 
-def read_model(study: Section) -> Model:
+
+def read_model(study: Section) -> ModelSection:
     model = study.table("model")
     model.allow([*_PYTHON, *command.KEYS, *_COMMON])
     if "python" in model and "command" in model:
@@ -62,7 +72,8 @@ def read_model(study: Section) -> Model:
         vectorized = flag("vectorized", model.scalar("vectorized", False))
         threshold = number("threshold", model.scalar("threshold", 0.0))
 
-    if "margin" in model and isinstance(margin, Expression) and _system(model, margin):
+    system = _system(model, margin)
+    if system and isinstance(margin, Expression):
         margin = {WHOLE: margin}  # one component, however short its array
     required = _required(model, [*names, *outputs])
 
@@ -89,13 +100,11 @@ def read_model(study: Section) -> Model:
     else:
         g = Elsewhere(margin)
 
-    options = {
-        "threshold": threshold,
-        "fails": model.word("fails", ("below", "above"), "below"),
-        "vectorized": vectorized,
-        "system": _system(model, margin),
-    }
-    return Model(read_problem(study, g, inputs, **options), outputs, margin)
+    fails = model.word("fails", ("below", "above"), "below")
+    problem = read_problem(
+        study, g, inputs, threshold=threshold, fails=fails, vectorized=vectorized, system=system
+    )
+    return ModelSection(problem, outputs, margin)
 
 
 def _as_spelt_by(function: Any, inputs: dict[str, Any]) -> dict[str, Any]:
@@ -172,6 +181,7 @@ def _required(model: Section, names: Sequence[str]) -> Any:
 
 
 def _system(model: Section, margin: Margin | None) -> Any:
+    """How the margins combine, as `Problem` takes it."""
     arrays = sorted(command.array_outputs(model) & names_in(margin))
     series = "system" in model and str(model.get("system")).strip().lower() == "series"
     if arrays and not series:
@@ -193,16 +203,8 @@ def _system(model: Section, margin: Margin | None) -> Any:
     cuts = model.get("system")
     if isinstance(cuts, str):
         return model.word("system", ("series", "parallel"))
-    if not isinstance(margin, dict) or not (
-        isinstance(cuts, list) and all(isinstance(c, list) for c in cuts)
-    ):
-        return cuts
-    names = list(margin)
-
-    def member(part: Any) -> str:
-        name = name_among(part, names) if isinstance(part, str) else None
-        if name is None:
-            raise model.error(f"{part!r} is not a margin{nearest(str(part), names)}", "system")
-        return name
-
-    return [[member(part) for part in cut] for cut in cuts]
+    are_lists = isinstance(cuts, list) and all(isinstance(cut, list) for cut in cuts)
+    if not (isinstance(margin, dict) and are_lists):
+        return cuts  # for `Problem` to check
+    with model.blame("system"):
+        return [[known_name(str(part), margin, "a margin") for part in cut] for cut in cuts]

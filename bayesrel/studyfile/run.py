@@ -21,6 +21,8 @@ _PER_METHOD = ("budget", "surrogate", "batch_size")
 
 
 class RunSection:
+    """Every method that has a table here is checked at once, and so is the study's own."""
+
     def __init__(self, section: Section, problem: Problem) -> None:
         self._section, self._problem = section, problem
         self.method = section.word("method", METHODS, DEFAULT)
@@ -48,13 +50,11 @@ class RunSection:
         own.allow([*_option_names(name), *_PER_METHOD], f"not an option of {name}")
         # Another method than the study's own takes from [run] what applies to it.
         learns = options_class(name).learns
-        shared = ["budget", *["surrogate"] * (not learns)]
-        shared += ["batch_size"] * (
-            learns or bool(own.scalar("surrogate", run.scalar("surrogate")))
-        )
+        on_surrogate = own.scalar("surrogate", run.scalar("surrogate"))
+        applies = {"budget": True, "surrogate": not learns, "batch_size": learns or on_surrogate}
 
         def home(key: str) -> Section:
-            passed_on = name == self.method or key in shared
+            passed_on = name == self.method or applies.get(key)
             return run if key in run and key not in own and passed_on else own
 
         options = {
@@ -70,7 +70,7 @@ class RunSection:
                 flag("surrogate", arguments["surrogate"])
             arguments["method"] = options_class(name)(**options)
         with run.blame():
-            checked(self._problem, **arguments)
+            checked(self._problem, **arguments, asynchronous=self.asynchronous)
         return arguments
 
     @property

@@ -1,5 +1,6 @@
 """One table of a study file, whose every complaint names the file and the key."""
 
+import os
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -42,22 +43,12 @@ _OTHER_WORDS = {
     "objective": "cost",
 }
 # In TOML a key belongs to the last table above it, which is easily the wrong one.
-_HOMES = {
-    "model": (
-        "python",
-        "command",
-        "templates",
-        "files",
-        "margin",
-        "threshold",
-        "fails",
-        "system",
-        "timeout",
-        "require",
-        "exit_codes",
-    ),
-    "run": ("method", "budget", "seed", "workers", "scheduler", "store", "on_error"),
-}
+_OF_MODEL = (
+    "python command templates files margin threshold fails system require vectorized "
+    "timeout retries error_text exit_codes keep folder wait"
+)
+_OF_RUN = "method budget seed surrogate on_error workers asynchronous scheduler batch_size store"
+HOMES = dict.fromkeys(_OF_MODEL.split(), "model") | dict.fromkeys(_OF_RUN.split(), "run")
 
 
 class Section:
@@ -78,7 +69,7 @@ class Section:
             if _key(key) not in known:
                 meant = _OTHER_WORDS.get(_key(key))
                 hint = f"; did you mean {meant!r}?" if meant in keys else nearest(key, keys)
-                for home in (home for home, own in _HOMES.items() if _key(key) in own):
+                if home := HOMES.get(_key(key)):
                     hint = f"; it belongs directly under [{home}]"
                 raise self.error(why + hint, key)
             if self._written[_key(key)] != key:
@@ -112,12 +103,13 @@ class Section:
         return folded(word)
 
     def table(self, key: str) -> "Section":
+        """The table at this key, which is empty if there is none."""
         values = self.values[key] if key in self.values else self.get(key, {})
         return Section(self.path, self._place_of(key), values)
 
     def located(self, name: str) -> Path:
         """A path as the study means it, which is from its own folder."""
-        return self.path.parent / Path(name.replace("\\", "/")).expanduser()
+        return self.path.parent / os.path.expanduser(name.replace("\\", "/"))
 
     def existing(self, key: str, name: Any) -> Path:
         if not isinstance(name, str) or not name.strip():
@@ -148,10 +140,11 @@ class Section:
 
 
 def unquoted(value: Any) -> Any:
+    """The number or truth value that a piece of text spells, or else the value as it is."""
     if not isinstance(value, str):
         return value
     word = folded(value).replace("\u2212", "-")
-    if (figure := typed(word)) is not None:
+    if (figure := typed(value)) is not None:
         return int(word) if word.lstrip("+-").isdigit() else figure
     return {"true": True, "false": False}.get(word, value)
 

@@ -1,5 +1,6 @@
 """A whole study file, read and checked before anything runs."""
 
+import warnings
 from pathlib import Path
 from typing import Any
 
@@ -11,9 +12,12 @@ from bayesrel.studyfile.decisions import read_optimise, read_report, read_sweep
 from bayesrel.studyfile.document import read_document, required_store, store_of
 from bayesrel.studyfile.model import read_model
 from bayesrel.studyfile.run import RunSection
+from bayesrel.studyfile.section import HOMES
 
 
 class StudyFile:
+    """Raises InputError at the first mistake, with its place in the file."""
+
     def __init__(self, path: Path) -> None:
         self.path = path
         self.document, self.text = read_document(path)
@@ -28,9 +32,25 @@ class StudyFile:
         if "optimise" in self.document:
             table = self.document.table("optimise")
             self.optimise = read_optimise(table, self.problem, self.report["target_beta"])
+        if keys := self.problem._model.constants.keys() & HOMES:
+            for key in filter(keys.__contains__, self.model.unused()):
+                mend = f"a constant that nothing uses. As a key it belongs under [{HOMES[key]}]."
+                warnings.warn(str(self.document.table("inputs").error(mend, key)), stacklevel=2)
 
-    def check_programs(self) -> None:
-        """Unless the solver is to run on a cluster, it must be on this machine."""
+    @property
+    def runs_here(self) -> bool:
+        """False if the file names no model, so that its runs come through ask and tell."""
+        state = self.problem._model.limit_state
+        return state is None or state.runs_here
+
+    def check_runnable(self) -> None:
+        """There must be a model. Unless it runs on a cluster, its programs must be here."""
+        if not self.runs_here:
+            raise self.document.error(
+                "there is nothing to run. Give python, command or a margin of the inputs alone, or "
+                "make the runs elsewhere with 'bayesrel ask' and 'bayesrel tell'",
+                "model",
+            )
         if not self.run.remote:
             check_programs(self.document.table("model"))
 

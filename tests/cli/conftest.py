@@ -37,3 +37,9 @@ def study(bayesrel):
         Path("s.toml").write_text(f"[model]\n{model}\n{inputs}\n[run]\nseed = 1\n{run}\n", "utf-8")
 
     return write
+
+
+@pytest.fixture
+def no_page(monkeypatch):
+    """For tests of what `report` prints. Drawing the figures would take most of their time."""
+    monkeypatch.setattr("bayesrel.cli.reporting.write", lambda *_, **__: None)

@@ -47,7 +47,7 @@ def test_from_init_to_a_report(bayesrel):
     assert "[inputs.diameter]" in page
 
 
-def test_running_again_resumes_and_prints_go_to_stderr(bayesrel, study):
+def test_running_again_resumes_and_prints_go_to_stderr(bayesrel, study, no_page):
     Path("m.py").write_text(COUNTING)
     study('python = "m.py:margin"')
     first = bayesrel("run s.toml --json")
@@ -220,10 +220,12 @@ def test_help_imports_nothing_heavy():
     assert not any(name in done.stderr for name in ("torch", "scipy.stats", "matplotlib"))
 
 
-def test_a_compiled_solvers_output_stays_out_of_the_json(bayesrel, study):
-    Path("m.py").write_text("import os\ndef g(**x):\n    return os.write(1, b'chatter')")
-    study('python = "m.py:g"')
-    command = [sys.executable, "-m", "bayesrel", "check", "s.toml", "--json"]
-    done = subprocess.run(command, capture_output=True, text=True, check=True)
-    assert strict(done.stdout)["trial"]["margins"] == {"g": 7}
-    assert "chatter" in done.stderr
+def test_what_a_compiled_solver_prints_stays_out_of_the_result():
+    code = """import ctypes, os
+from bayesrel.cli.console import show, working
+with working():
+    os.write(1, b"chatter, ")
+    ctypes.CDLL(None).puts(b"buffered chatter")
+show("result")"""
+    done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True)
+    assert (done.stdout, done.stderr) == ("result\n", "chatter, buffered chatter\n")

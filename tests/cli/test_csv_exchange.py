@@ -26,7 +26,7 @@ def write(table, name="told.csv"):
         writer.writerows(table)
 
 
-def test_ask_and_tell_give_the_result_of_a_run(bayesrel, study):
+def test_ask_and_tell_give_the_result_of_a_run(bayesrel, study, no_page):
     run = 'method = "mc"\nsamples = 600'
     study(run=run + "\nstore = false")
     expected = json.loads(bayesrel("run s.toml --json").stdout)
@@ -86,6 +86,25 @@ def test_ask_does_not_overwrite_results(bayesrel, study):
     bayesrel("tell s.toml p.csv")
     bayesrel("ask s.toml -o p.csv")
     assert Path("p.csv").read_text() == "id,strength,load,stress\n"
+
+
+@pytest.mark.parametrize("text", ["id,sigma\n1,5", "id,stress\n1.0,5", "id,stress\n1,12,5"])
+def test_ask_does_not_overwrite_results_that_tell_would_refuse(bayesrel, study, text):
+    study(ELSEWHERE, FEW)
+    bayesrel("ask s.toml -o p.csv")
+    bayesrel("ask s.toml -o p.csv")
+    Path("p.csv").write_text(text)
+    bayesrel("ask s.toml -o p.csv", 2)
+    assert Path("p.csv").read_text() == text
+
+
+def test_told_outputs_must_meet_the_conditions(bayesrel, study):
+    outputs = 'outputs = {stress.regex = "S", factor.regex = "F"}\nrequire = "factor >= 1"'
+    study(f'command = ["solver", "{{{{load}}}}"]\nmargin = "strength - stress"\n{outputs}', FEW)
+    assert list(rows(bayesrel("ask s.toml"))[0])[-2:] == ["stress", "factor"]
+    Path("told.csv").write_text("id,stress,factor\n1,250,1\n2,90,0.8")
+    assert "2 runs, of which 1 gave no value" in bayesrel("tell s.toml told.csv").stdout
+    assert "factor = 0.8" in rows(bayesrel("export s.toml"))[1]["message"]
 
 
 def test_a_system_goes_out_and_comes_back_with_its_text_intact(bayesrel, study):
@@ -157,7 +176,9 @@ def test_a_model_factor_added_while_points_are_out_and_a_cap_on_ask(bayesrel, st
         assert float(row["g"]) == float(row["strength"]) - 200
 
 
-def test_of_runs_made_elsewhere_the_user_says_that_a_new_input_is_the_margins(bayesrel, study):
+def test_of_runs_made_elsewhere_the_user_says_that_a_new_input_is_the_margins(
+    bayesrel, study, no_page
+):
     study(ELSEWHERE, FEW)
     write([row | {"stress": 100} for row in rows(bayesrel("ask s.toml"))])
     bayesrel("tell s.toml told.csv")

@@ -14,15 +14,20 @@ def test_an_optimum_is_found_and_reported(bayesrel, study):
     reported = json.loads(bayesrel("report s.toml --json").stdout)
     assert reported["beta"] == pytest.approx(3.02, abs=0.02)
     assert reported["partial_factors"]["load"] == pytest.approx(296 / 282.15, abs=0.01)
-    assert "Rod 7" in Path("s.html").read_text("utf-8")
+    page = Path("s.html").read_text("utf-8")
+    assert "Rod 7" in page and "bayesrel optimise s.toml --budget" in page
 
 
-def test_a_sweep_out_of_budget_advises_in_the_files_keys(bayesrel, study):
+def test_a_sweep_out_of_budget_advises_in_the_files_keys(bayesrel, study, monkeypatch):
     study(run="")
     line = "sweep s.toml --name strength --range 250 400 --beta 3 --budget 8"
     text = " ".join(bayesrel(line, code=3).stdout.split())
     assert "beta = 3 at mean of strength = 3" in text
     assert "unless store = false under [run]" in text
+    page = {}
+    monkeypatch.setattr("bayesrel.cli.reporting.write", lambda *_, **parts: page.update(parts))
+    bayesrel("report s.toml")
+    assert page["command"].endswith("--name strength --range 250.0 400.0 --budget 8 --seed 1")
 
 
 @pytest.mark.parametrize(

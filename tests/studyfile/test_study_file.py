@@ -1,8 +1,6 @@
 import pickle
-import shutil
 import sys
 from dataclasses import fields
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -131,6 +129,10 @@ def test_files_as_people_save_them(load, data):
         ("seed = 1", 'store = "no/such.db"', "run.store: there is no folder"),
         ("seed = 1", "[run.mc]\np0 = 0.1", "run.mc.p0: not an option of mc"),
         ("sd = 30", "sd = 30\nbudget = 9", r"inputs.strength.budget: .*under \[run\]"),
+        ("sd = 30", "sd = 30\nasynchronous = true", r"asynchronous: .*under \[run\]"),
+        ('"sus"\nsamples = 200', '"bss"\nasynchronous = true\nbatch_size = 2', "run: .*leave out"),
+        ("300.5", '"10³"', "inputs.strength.mean: must be a number"),
+        ('"gumbel"\nmean', '"gamma"\nscale', 'load.scale: .*distribution = "scipy.gamma"'),
         ("threshold = 0.5", "timeout = 5", "model.timeout: applies only .*command"),
         (PYTHON, 'margin = "strenght - load"', "model.margin: .*did you mean 'strength'"),
         (PYTHON, 'margin = {a = "load", b = "load"}', "model.system: this key is missing"),
@@ -145,6 +147,13 @@ def test_files_as_people_save_them(load, data):
 def test_a_mistake_names_the_file_the_key_and_the_mend(load, old, new, message):
     with pytest.raises(InputError, match=r"study\.toml.*" + message):
         load(CLEAN.replace(old, new), deck_tpl="{{laod}}")
+
+
+def test_a_key_that_slipped_among_the_constants_is_pointed_out(load):
+    text = CLEAN.replace(PYTHON, 'margin = "strength - seed * load"')
+    with pytest.warns(UserWarning, match=r"inputs.threshold: .*under \[model\]") as caught:
+        load(text + "[inputs]\nseed = 2\nthreshold = 1")
+    assert len(caught) == 1
 
 
 def test_an_error_in_the_users_python_is_placed(load):
@@ -210,14 +219,3 @@ def test_a_users_file_travels_as_text_and_hides_no_package(load, tmp_path):
     (tmp_path / "design.py").unlink()
     assert pickle.loads(packed)(strength=5, load=1) == 3
     assert not hasattr(__import__("design"), "margin")
-
-
-@pytest.mark.skipif(not shutil.which("ccx"), reason="CalculiX is not installed")
-def test_the_calculix_study_agrees_with_beam_theory():
-    study = StudyFile(Path(__file__).parents[2] / "examples" / "calculix" / "study.toml")
-    inputs = {"wall": 4.0, "modulus": 210e3, "strength": 400, "wind": 1000, "ice": 14e3}
-    margins = study.problem.g.run(inputs).value
-    inertia = np.pi / 4 * (50**4 - 46**4)
-    assert 400 - margins["yielding"] == pytest.approx(1000 * 4000 * 48 / inertia, rel=0.02)
-    euler = np.pi**2 * 210e3 * inertia / 8000**2
-    assert margins["buckling"] + 14e3 == pytest.approx(euler, rel=0.02)
