@@ -1,10 +1,11 @@
 """The states of discrete inputs, as boxes in standard normal space."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
-from itertools import combinations
+from itertools import combinations, pairwise
 
 import numpy as np
-from scipy.special import ndtri
+from scipy.special import ndtr, ndtri
 
 from surrogates.arrays import Floats, Mask
 from surrogates.features import InputSpace
@@ -14,6 +15,32 @@ RARE = 0.02
 MOST_STATES = 24
 # An input with more states than this is nearly continuous, and only its rare ones stand out.
 FEW_STATES = 8
+# Rounding must not carry a point over the edge of its cell.
+_INSET = 1e-12
+
+
+@dataclass(frozen=True)
+class Cell:
+    """Neighbouring states of one input: the probabilities below, within and above them."""
+
+    column: int
+    below: float
+    within: float
+    above: float
+
+    def confined(self, u: Floats) -> Floats:
+        """The normals (n,) of the cell that have the same ranks in it as u (n,) has overall."""
+        low, high = self._scores(np.array([-np.inf, np.inf]))
+        return self._scores(u).clip(low + _INSET, high - _INSET)
+
+    def state(self) -> "State":
+        low, middle, high = self._scores(np.array([[-np.inf], [0.0], [np.inf]]))
+        return State([self.column], low, middle, high, self.within)
+
+    def _scores(self, u: Floats) -> Floats:
+        """From the nearer tail, which keeps its precision."""
+        below, above = self.below + self.within * ndtr(u), self.above + self.within * ndtr(-u)
+        return np.where(below < above, 1, -1) * ndtri(np.minimum(below, above))
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,18 +73,22 @@ class State:
         )
 
 
+def cells(column: int, chances: Floats, cuts: Iterable[int]) -> list[Cell]:
+    """An input's states, of these probabilities (s,), parted before each of the `cuts`."""
+    below, above = np.r_[0, np.cumsum(chances)], np.r_[np.cumsum(chances[::-1])[::-1], 0]
+    return [
+        Cell(column, below[first], float(chances[first:end].sum()), above[end])
+        for first, end in pairwise([0, *cuts, len(chances)])
+    ]
+
+
 def notable_states(inputs: InputSpace | None) -> list[State]:
     """The states that need a look of their own, and rare pairs of them, the likeliest first."""
     single = []
     for column, (_, chances) in (inputs.states if inputs else {}).items():
-        before, after = np.cumsum(chances) - chances, np.cumsum(chances[::-1])[::-1] - chances
-        for chance, below, above in zip(chances, before, after, strict=True):
-            if chance > 0 and (len(chances) <= FEW_STATES or chance + min(below, above) < RARE):
-                # From the nearer tail, which keeps its precision.
-                shares = chance * np.array([[0.0], [0.5], [1.0]])
-                edges = ndtri(below + shares) if below < above else -ndtri(above + shares[::-1])
-                low, middle, high = np.nan_to_num(edges, nan=np.inf)
-                single.append(State([column], low, middle, high, float(chance)))
+        for cell in cells(column, chances, range(1, len(chances))):
+            if len(chances) <= FEW_STATES or cell.within + min(cell.below, cell.above) < RARE:
+                single.append(cell.state())
     single.sort(key=lambda state: -state.probability)
     events = [state for state in single if state.probability < RARE**0.5][:MOST_STATES]
     pairs = [a & b for a, b in combinations(events, 2) if a.columns != b.columns]

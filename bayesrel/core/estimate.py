@@ -9,10 +9,13 @@ from numpy.typing import NDArray
 
 from bayesrel.core.arrays import Floats, Ints
 
+# A study has converged if its unfinished parts can add no more than this share to the estimate.
+UNFINISHED_SHARE = 0.05
+
 
 @dataclass(frozen=True)
 class Step:
-    """The estimate as it stood after so many evaluations."""
+    """The estimate as it stood after so many runs."""
 
     evaluations: int
     probability: float
@@ -53,7 +56,7 @@ class Surrogate(Protocol):
 
     @property
     def points(self) -> Floats:
-        """Where g was evaluated, (n, d)."""
+        """Where g was run, (n, d)."""
 
     @property
     def margins(self) -> Floats:
@@ -87,6 +90,8 @@ class Surrogate(Protocol):
 
 @dataclass(frozen=True)
 class Estimate:
+    """The probability of failure, and all that a method knows of it."""
+
     probability: float
     interval: tuple[float, float]  # 95%
     cov: float

@@ -71,9 +71,8 @@ def settled(name: str, law: Any, constants: Mapping[str, float], random: Contain
     try:
         return law._law(**{word: constants[word] for word in words})
     except (ValueError, TypeError, ArithmeticError) as error:
-        raise coded(
-            "invalid_conditional", ValueError(f"input {name!r} has no valid distribution: {error}")
-        ) from error
+        message = f"input {name!r} has no valid distribution: {error}"
+        raise coded("invalid_conditional", ValueError(message)) from error
 
 
 def in_order(laws: Mapping[str, Any], constants: Mapping[str, float]) -> dict[str, list[str]]:
@@ -81,7 +80,7 @@ def in_order(laws: Mapping[str, Any], constants: Mapping[str, float]) -> dict[st
     known, parents = laws.keys() | constants.keys(), {}
     for name, law in laws.items():
         if isinstance(law, Given):
-            for missing in (word for word in law._required if word not in known):
+            if missing := next((word for word in law._required if word not in known), None):
                 raise ValueError(
                     f"input {name!r} is given {missing!r}, which is not an input"
                     + suggestion(missing, sorted(known))
@@ -91,12 +90,8 @@ def in_order(laws: Mapping[str, Any], constants: Mapping[str, float]) -> dict[st
         order = list(TopologicalSorter(parents).static_order())
     except CycleError as error:
         circle = " is given ".join(map(repr, error.args[1][::-1]))
-        raise coded(
-            "circular_conditions",
-            ValueError(
-                f"the conditions are circular: {circle}; give one of them a distribution of its own"
-            ),
-        ) from None
+        message = f"the conditions are circular: {circle}; let one of them stand alone"
+        raise coded("circular_conditions", ValueError(message)) from None
     return {name: parents[name] for name in order if name in parents}
 
 
@@ -133,9 +128,6 @@ class Conditional:
     def to_standard(self, x: Floats, parents: Floats) -> Floats:
         return self._each(Rows.to_standard, x, parents)
 
-    def log_density(self, x: Floats, parents: Floats) -> Floats:
-        return self._each(Rows.log_density, x, parents)
-
     def behaviour(self) -> Floats:
         """Values at fixed scores and parents, which tell one such law from another."""
         parents = self._probes()[: 33 * len(self.parents) + 8]
@@ -168,8 +160,8 @@ class Conditional:
         result = np.full(len(a), np.nan)
         for rows, law in self._laws(parents):
             result[rows] = method(law, a[rows])
-        for row in np.flatnonzero(np.isnan(result) & ~np.isnan(a + parents.sum(axis=1)))[:1]:
-            self._checked(self._held(parents)[row])
+        if (invalid := np.isnan(result) & ~np.isnan(a + parents.sum(axis=1))).any():
+            self._checked(self._held(parents)[invalid.argmax()])  # which names the fault
         return result
 
     def _laws(self, parents: Floats) -> Iterator[tuple[Ints, Rows]]:
@@ -205,6 +197,7 @@ class Conditional:
         return Rows(self.name, law)
 
     def _checked(self, values: Floats) -> Rows:
+        """The law at one point (k,) of the parents, or an error that names the point."""
         try:
             law = self._called(values.tolist())
             if np.ndim(law.support[0]) or not np.isfinite(law.to_physical(np.zeros(1))).all():
@@ -212,17 +205,15 @@ class Conditional:
         except (ValueError, TypeError, ArithmeticError, LookupError) as error:
             where = [f"{name} = {x:.6g}" for name, x in zip(self.parents, values, strict=True)]
             where += [f"{name} = {x:.6g}" for name, x in self._constants.items()]
-            mend = (
-                f". It must be valid wherever {listed(self.parents)} can be, out to a probability "
-                "of 1e-15: bound the parameter, or give the parent a law that stays in range"
+            message = (
+                f"input {self.name!r} has no valid distribution at {', '.join(where)}: {error}"
             )
-            raise coded(
-                "invalid_conditional",
-                ValueError(
-                    f"input {self.name!r} has no valid distribution at {', '.join(where)}: {error}"
-                    + mend * (not isinstance(error, TypeError))
-                ),
-            ) from error
+            if not isinstance(error, TypeError):
+                message += (
+                    f". It must be valid wherever {listed(self.parents)} can be, out to a chance "
+                    "of 1e-15: bound the parameter, or give the parent a law that stays in range"
+                )
+            raise coded("invalid_conditional", ValueError(message)) from error
         return law
 
     def _parents_taken_singly(self, parents: Floats) -> Mask:

@@ -23,7 +23,12 @@ _OTHER_NAMES = {"normal": "gaussian", "gauss": "gaussian", "t": "student"}
 MOST_MEMBERS, STRONGEST_TAU = 50, 0.98
 # Scores stop here, at a tail of 1e-138, so that the quotient of two tails is finite.
 _FARTHEST = 25.0
+# The members whose ends each rotation swaps.
 _TURNED = {0: slice(0), 90: slice(0, 1), 180: slice(None), 270: slice(1, 2)}
+_TOO_STRONG = (
+    f"the dependence is stronger than a tau of {STRONGEST_TAU}; make one input a function of "
+    "the other inside g"
+)
 
 
 def copula(
@@ -98,6 +103,14 @@ class Copula:
             label = "the matrix, once carried over to normal variables,"
             self.factor = cholesky(np.sin(np.pi / 2 * tau), names, label)
 
+    def reordered(self, names: Sequence[str]) -> "Copula":
+        """The same dependence, with the members taken in this order."""
+        if tuple(names) == self.names:
+            return self
+        order = [self.names.index(name) for name in names]
+        rotation = -self.rotation % 360  # 90 and 270 change places, as the pair does
+        return Copula(self.family, names, self.tau[np.ix_(order, order)], rotation, self.df)
+
     def linked(self, u: Floats) -> Floats:
         if self.factor is None:
             return self._through(self._generator.linked, u)
@@ -139,8 +152,8 @@ def _members(names: Any, most: int) -> tuple[str, ...]:
         raise TypeError(f"a copula takes a list of names, such as ['a', 'b'], not {shown(names)}")
     members = tuple(map(str, names))
     whole("the number of inputs in this copula", len(members), 2, most)
-    for name in (name for name in members if members.count(name) > 1):
-        raise ValueError(f"a copula names {name!r} twice")
+    if repeated := [name for name in members if members.count(name) > 1]:
+        raise ValueError(f"a copula names {repeated[0]!r} twice")
     return members
 
 
@@ -182,12 +195,6 @@ def _archimedean(family: str, names: Sequence[str], kind: str, given: Any, rotat
     if tau < 1e-6:  # in the limit every family is independence
         return Copula("gaussian", names, np.eye(len(names)))
     return Copula(family, names, _equal(math.copysign(tau, value), len(names)), rotation)
-
-
-_TOO_STRONG = (
-    f"the dependence is stronger than a tau of {STRONGEST_TAU}; make one input a function of "
-    "the other inside g"
-)
 
 
 def _equal(value: float, size: int) -> Floats:

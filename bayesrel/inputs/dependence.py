@@ -7,11 +7,11 @@ import numpy as np
 from scipy.linalg import solve_triangular
 
 from bayesrel.core.arrays import Floats
-from bayesrel.core.checks import shown, suggestion
-from bayesrel.core.codes import coded
+from bayesrel.core.checks import listed, shown, suggestion
+from bayesrel.core.codes import Notice, coded
 from bayesrel.inputs.conditional import Given
 from bayesrel.inputs.copulas import Copula
-from bayesrel.inputs.marginal import Marginal
+from bayesrel.inputs.discrete import Discrete, cliffs
 from bayesrel.inputs.nataf import normal_factor, pearson_matrix
 from bayesrel.inputs.tables import log_normal_density
 
@@ -24,45 +24,56 @@ class Dependence:
 
     def __init__(self, laws: Mapping[str, Any], correlation: Any, copulas: Any) -> None:
         """`laws` holds each input's marginal, or its `Given`."""
-        names, marginals = tuple(laws), list(laws.values())
         # The Pearson coefficients that are not zero, and the Cholesky factor that gives them.
         self.pairs: dict[tuple[str, str], float] = {}
         self.factor: Floats | None = None
-        taken: dict[str, str] = {}
-        if correlation is not None:
-            pearson = pearson_matrix(correlation, names)
-            for j in np.flatnonzero(np.count_nonzero(pearson, axis=1) > 1).tolist():
-                taken[names[j]] = "the correlation"
-                if not isinstance(_unconditional(names[j], marginals[j]), Marginal):
-                    raise ValueError(
-                        f"input {names[j]!r} is discrete, and takes no Pearson correlation; join "
-                        "it to others with a copula"
-                    )
-            if taken:
-                self.factor = normal_factor(pearson, marginals, names)
-                for i, j in np.argwhere(np.triu(pearson, 1)).tolist():
-                    self.pairs[names[i], names[j]] = float(pearson[i, j])
+        # The copulas as they were given, and each in the order of its transform, with its columns.
+        self.copulas = tuple(_listed(copulas))
         self.groups: list[tuple[list[int], Copula]] = []
-        columns = {name: j for j, name in enumerate(names)}
-        for copula in _listed(copulas):
-            label = repr(copula).replace("<", "the ", 1).removesuffix(">")
+        self.warnings: list[Notice] = []
+        if correlation is not None:
+            self._correlate(laws, correlation)
+        taken = {name: "the correlation" for pair in self.pairs for name in pair}
+        for copula in self.copulas:
+            label = f"the {copula.family} copula of {listed(copula.names)}"
             for name in copula.names:
-                if name not in laws:
-                    raise ValueError(
-                        f"{label} names {name!r}, which is not a random input"
-                        + suggestion(name, names)
-                    )
-                if name in taken:
-                    raise coded(
-                        "overlapping_groups",
-                        ValueError(
-                            f"input {name!r} is in both {taken[name]} and {label}; groups must not "
-                            "overlap, so put all their inputs in one copula"
-                        ),
-                    )
-                _unconditional(name, laws[name])
+                _check_member(name, label, laws, taken)
                 taken[name] = label
-            self.groups.append(([columns[name] for name in copula.names], copula))
+            self._join(laws, copula)
+
+    def _correlate(self, laws: Mapping[str, Any], correlation: Any) -> None:
+        names = tuple(laws)
+        pearson = pearson_matrix(correlation, names)
+        for i, j in np.argwhere(np.triu(pearson, 1)).tolist():
+            self.pairs[names[i], names[j]] = float(pearson[i, j])
+        for name in dict.fromkeys(name for pair in self.pairs for name in pair):
+            _check_unconditional(name, laws[name])
+            if isinstance(laws[name], Discrete):
+                raise ValueError(
+                    f"input {name!r} is discrete, and takes no Pearson correlation; join it to "
+                    "others with a copula"
+                )
+        if self.pairs:
+            self.factor = normal_factor(pearson, list(laws.values()), names)
+
+    def _join(self, laws: Mapping[str, Any], copula: Copula) -> None:
+        """Add the copula, with the input that has the rarest state as its first member.
+
+        Methods seek a rare state along its input's column of u, and only for the first member
+        is that column the input's own score.
+        """
+        chances = {n: laws[n].probabilities for n in copula.names if isinstance(laws[n], Discrete)}
+        discrete = sorted(chances, key=lambda name: chances[name].min())
+        rare = [name for name in discrete if cliffs(chances[name])]
+        order, names = list(dict.fromkeys([*rare, *discrete, *copula.names])), list(laws)
+        self.groups.append(([names.index(name) for name in order], copula.reordered(order)))
+        if len(rare) > 1:
+            text = (
+                f"The inputs {listed(rare)} have rare states and share a copula, so only those of "
+                f"{rare[0]!r} are sure to be sought. Unless the method is 'mc', the probability "
+                "may be too low. List their combinations as the states of one discrete input."
+            )
+            self.warnings.append(Notice("dependent_states", text))
 
     def linked(self, u: Floats) -> Floats:
         """z (n, d) at u (n, d), which may be u itself."""
@@ -102,14 +113,11 @@ class Dependence:
             gradient[columns] = slopes @ u[columns]
         return np.asarray(gradient)
 
-    def log_density(self, z: Floats) -> Floats:
-        """The logarithm (n,) of the copula density at scores (n, d)."""
+    def _log_density(self, z: Floats) -> Floats:
+        """The logarithm (n,) of the copula density at scores (n, d), but for a constant."""
         total = (log_normal_density(self.unlinked(z)) - log_normal_density(z)).sum(axis=1)
-        if self.factor is not None:
-            total -= np.log(np.diag(self.factor)).sum()
         for columns, copula in self.groups:
-            if copula.family == "gaussian" and copula.factor is not None:
-                total -= np.log(np.diag(copula.factor)).sum()
+            if copula.family == "gaussian":
                 continue
             for j, step in enumerate(_STEP * np.eye(len(columns))):
                 up, down = (copula.unlinked(z[:, columns] + s)[:, j] for s in (step, -step))
@@ -127,13 +135,14 @@ class Dependence:
                 continue
             for column in columns:
                 step = 100 * _STEP * (np.arange(z.shape[1]) == column)
-                rise = self.log_density(z + step) - self.log_density(z - step)
+                rise = self._log_density(z + step) - self._log_density(z - step)
                 slopes[:, column] = rise / (200 * _STEP) - z[:, column]
         return np.asarray(slopes)
 
 
 def _listed(copulas: Any) -> Sequence[Copula]:
-    copulas = [copulas] if isinstance(copulas, Copula) else () if copulas is None else copulas
+    if copulas is None or isinstance(copulas, Copula):
+        return [copulas] if copulas else []
     if not isinstance(copulas, list | tuple) or not all(isinstance(c, Copula) for c in copulas):
         raise TypeError(
             "dependence must be a list such as [bayesrel.copula('gumbel', ['a', 'b'], tau=0.5)], "
@@ -142,10 +151,23 @@ def _listed(copulas: Any) -> Sequence[Copula]:
     return copulas
 
 
-def _unconditional(name: str, law: Any) -> Any:
+def _check_member(name: str, label: str, laws: Mapping[str, Any], taken: Mapping[str, str]) -> None:
+    if name not in laws:
+        raise ValueError(
+            f"{label} names {name!r}, which is not a random input{suggestion(name, laws)}"
+        )
+    if name in taken:
+        message = (
+            f"input {name!r} is in both {taken[name]} and {label}; groups must not overlap, so "
+            "put all their inputs in one copula"
+        )
+        raise coded("overlapping_groups", ValueError(message))
+    _check_unconditional(name, laws[name])
+
+
+def _check_unconditional(name: str, law: Any) -> None:
     if isinstance(law, Given):
         raise ValueError(
             f"input {name!r} is given other inputs, so it can have no correlation or copula as "
             "well; put the dependence in its function"
         )
-    return law

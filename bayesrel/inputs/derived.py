@@ -35,8 +35,7 @@ class Derived(ABC):
     @abstractmethod
     def _log_density(self, x: Floats) -> Floats: ...
 
-    def _doubts(self) -> list[tuple[str, str]]:
-        """The code of each warning, and its text from just after the input's name."""
+    def _warnings(self) -> list[tuple[str, str]]:
         return []
 
     def support(self) -> tuple[Any, Any]:
@@ -104,7 +103,14 @@ class Derived(ABC):
             return np.where(x <= low, below, np.where(x >= high, above, function(x)))[()]
 
 
+def warnings_of(law: Any) -> list[tuple[str, str]]:
+    """The code of each warning that a law calls for, and its text from after the input's name."""
+    return law._warnings() if isinstance(law, Derived) else []
+
+
 class Tabulated(Derived):
+    """A law that is known only by the normal scores of some of its values."""
+
     def __init__(self, family: str, table: Table, support: tuple[float, float]) -> None:
         self._family, self._table, self._support = family, table, support
 
@@ -157,7 +163,7 @@ class KernelDensity(Tabulated):
         table = Table(knots, score_of(*np.concatenate(tails, axis=1)))
         super().__init__("kernel density", table, (-math.inf, math.inf))
 
-    def _doubts(self) -> list[tuple[str, str]]:
+    def _warnings(self) -> list[tuple[str, str]]:
         count, least, greatest = self._data
         text = (
             f"is a kernel density of {count:,} values from {least:.4g} to {greatest:.4g}. Beyond "

@@ -34,7 +34,7 @@ def describe(inputs: Inputs) -> dict[str, Any]:
         "constants": {name: float(value) for name, value in inputs.constants.items()},
         "correlation": [[*pair, _rounded(value)] for pair, value in pairs.items()],
     }
-    copulas = [_copula(copula) for _, copula in inputs.dependence.groups]
+    copulas = [_copula(copula) for copula in inputs.dependence.copulas]
     return described | ({"dependence": copulas} if copulas else {})
 
 
@@ -76,12 +76,8 @@ def _input_difference(was: dict[str, Any], stays: dict[str, Any]) -> Iterator[st
     spread, name = abs((was["q999"] or 0) - (was["q001"] or 0)), was["name"]
     # A conditional input's mean and quantiles follow from its behaviour and from its parents.
     conditional = "given" in was or "given" in stays
-    keys = (
-        ("distribution",)
-        if conditional
-        else ("distribution", "mean", "sd", "q001", "median", "q999")
-    )
-    for key in keys:
+    figures = () if conditional else ("mean", "sd", "q001", "median", "q999")
+    for key in ("distribution", *figures):
         if key in was and not _same(was[key], stays[key], spread):
             what = f"the {_QUANTILES.get(key, key)} of {name!r}"
             yield f"{what} was {was[key]} and is now {stays[key]}"
@@ -108,13 +104,10 @@ def _facts(marginal: Any) -> dict[str, Any]:
     low, median, high = marginal.to_physical(scores)
     mean, sd = marginal.moments
     values = {"mean": mean, "sd": sd, "q001": low, "median": median, "q999": high}
-    # What is left of an exact zero after rounding differs from machine to machine.
-    facts = {"distribution": marginal.family} | {
-        key: 0.0
-        if key in ("mean", "median") and abs(value) < 1e-12 * min(high - low, sd)
-        else _rounded(value)
-        for key, value in values.items()
-    }
+    for key in ("mean", "median"):  # what rounding leaves of a zero differs between machines
+        if abs(values[key]) < 1e-12 * min(high - low, sd):
+            values[key] = 0.0
+    facts = {"distribution": marginal.family} | {k: _rounded(v) for k, v in values.items()}
     if isinstance(marginal, Discrete):
         x, p = marginal.values, marginal.probabilities
         some = slice(None, None, 1 + len(x) // _MOST_STATES)

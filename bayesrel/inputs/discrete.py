@@ -7,16 +7,19 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy import stats
-from scipy.special import ndtri
 
 from bayesrel.core.arrays import Floats, Ints
 from bayesrel.core.checks import number, shown, whole
 from bayesrel.core.codes import coded
-from bayesrel.inputs.scipy_laws import family_name, parameters
+from bayesrel.inputs.scipy_laws import checked_support, family_name, parameters
+from bayesrel.inputs.tables import normal_score
 
 MOST_STATES = 100_000
 # Of a law with more states than `_FEW`, tails lighter than this join the outermost state kept.
 TAIL, _FEW = 1e-15, 100
+# A sampler's first level crosses a step between states unaided, unless one is so many times as
+# likely as the other.
+CLIFF = 30.0
 
 
 def discrete(
@@ -32,15 +35,15 @@ def discrete(
     p = _numbers("probabilities", "a probability", probabilities)
     if len(x) != len(p):
         raise ValueError(f"there are {len(x)} values but {len(p)} probabilities; give one for each")
-    for outside in p[(p < 0) | (p > 1)][:1]:
-        raise ValueError(f"probabilities must lie from 0 to 1, not {outside:g}")
+    if len(outside := p[(p < 0) | (p > 1)]):
+        raise ValueError(f"probabilities must lie from 0 to 1, not {outside[0]:g}")
     if abs(p.sum() - 1) > 1e-6:
         message = f"probabilities must add up to 1, not {p.sum():.8g}"
         raise coded("argument", ValueError(message), argument="probabilities")
     distinct, counts = np.unique(x, return_counts=True)
-    for repeated in distinct[counts > 1][:1]:
+    if len(repeated := distinct[counts > 1]):
         raise ValueError(
-            f"values holds {repeated:g} twice; list it once, with the probabilities added"
+            f"values holds {repeated[0]:g} twice; list it once, with the probabilities added"
         )
     return stats.rv_discrete(name="discrete", values=(x, p / p.sum()))()
 
@@ -50,6 +53,12 @@ def _numbers(name: str, each: str, given: Any) -> Floats:
         raise TypeError(f"{name} must be a list of numbers, not {shown(given)}")
     whole(f"the number of {name}", len(given), 1, MOST_STATES)
     return np.array([number(each, entry) for entry in given])
+
+
+def cliffs(probabilities: Floats) -> list[int]:
+    """The states that are far more or far less likely than the one before."""
+    steep = np.abs(np.diff(np.log(probabilities))) > math.log(CLIFF)
+    return [int(step) + 1 for step in np.flatnonzero(steep)]
 
 
 class Discrete:
@@ -74,8 +83,8 @@ class Discrete:
         self.moments = mean, math.sqrt(p @ (values - mean) ** 2)
         # Summed from the nearer end, so that a rare state keeps its digits.
         up_to, down_to = np.cumsum(p), np.cumsum(p[::-1])[::-1]
-        self.steps = _score(up_to[:-1], down_to[1:])
-        self.scores = _score(up_to - p / 2, down_to - p / 2)
+        self.steps = normal_score(up_to[:-1], down_to[1:])
+        self.scores = normal_score(up_to - p / 2, down_to - p / 2)
 
     def state(self, z: Floats) -> Ints:
         return np.searchsorted(self.steps, z)
@@ -86,10 +95,6 @@ class Discrete:
     def to_standard(self, x: Floats) -> Floats:
         """The median score of the nearest state."""
         return np.where(np.isnan(x), np.nan, self.scores[self._nearest(x)])
-
-    def log_density(self, x: Floats) -> Floats:
-        """The log-probability of the nearest state."""
-        return np.log(self.probabilities)[self._nearest(x)]
 
     def nearest_state(self, x: Floats) -> Floats:
         return self.values[self._nearest(x)]
@@ -102,17 +107,8 @@ class Discrete:
         return np.searchsorted((self.values[:-1] + self.values[1:]) / 2, x)
 
 
-def _score(below: Floats, above: Floats) -> Floats:
-    return np.where(below < above, ndtri(below.clip(max=1)), -ndtri(above.clip(max=1)))
-
-
 def _states(name: str, law: Any) -> tuple[Floats, Floats]:
-    with np.errstate(all="ignore"):
-        low, high = law.support()
-    if np.ndim(low) > 0:
-        raise ValueError(
-            f"input {name!r} has arrays for parameters; give each variable as its own input"
-        )
+    low, high = checked_support(name, law)
     if not low <= high:
         raise ValueError(
             f"input {name!r} has parameters that its distribution does not allow, "

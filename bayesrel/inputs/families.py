@@ -22,8 +22,8 @@ def parameter(name: str, value: Any, low: float = -math.inf, high: float = math.
     """A finite number between `low` and `high`, or a column of them."""
     if not isinstance(value, np.ndarray):
         return number(name, value, low, high)
-    for wrong in value[~((low < value) & (value < high))][:1]:
-        number(name, wrong, low, high)
+    if len(wrong := value[~((low < value) & (value < high))]):
+        number(name, wrong[0], low, high)  # which raises
     return value.astype(float) if value.ndim else float(value)
 
 

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.special import ndtri, softmax
+from scipy.special import ndtr, ndtri, softmax
 
 from bayesrel.core.arrays import Floats
 from bayesrel.core.checks import number, one_of, shown
@@ -121,7 +121,7 @@ class Fitted(Derived):
         slope = law.slope(np.log(x)) / x if self.family in _OF_LOGARITHMS else law.slope(x)
         return np.asarray(log_normal_density(self._score(x)) + np.log(slope))
 
-    def _doubts(self) -> list[tuple[str, str]]:
+    def _warnings(self) -> list[tuple[str, str]]:
         fitted = f"is a {self.family} fitted to {len(self._data):,} values"
         if self._named:
             if self.family in self._plausible(_REJECTED):
@@ -131,24 +131,21 @@ class Fitted(Derived):
                 f"{next(iter(self.ranking))}. Look at its probability plot in the report."
             )
             return [("poor_fit", text)]
-        clauses, plausible = [], self._plausible()
-        for side, level in ((-1, _FAR), (1, 1 - _FAR)):
-            z = ndtri(np.array([level]))
-            low, high = -ndtri(np.array([_FAR * _DISAGREEMENT, _FAR / _DISAGREEMENT]))
-            if not all(
-                low < side * self._score(self._value(z), name)[0] < high for name in plausible
-            ):
-                (a, first), *_, (b, last) = sorted(
-                    (self._value(z, name)[0], name) for name in plausible
-                )
-                clauses.append(
-                    f"its {100 * level:g}% fractile runs from {a:.4g} ({first}) to {b:.4g} ({last})"
-                )
+        clauses = list(filter(None, map(self._disagreement, (_FAR, 1 - _FAR))))
         text = (
             f"{fitted}, but other families fit about as well and disagree in the far tail: "
             f"{', and '.join(clauses)}. Name the family that the physics suggests, or try each."
         )
         return [("fits_disagree", text)] if clauses else []
+
+    def _disagreement(self, level: float) -> str | None:
+        """A clause on this far fractile, if some plausible family gives it another probability."""
+        z, plausible = ndtri(np.array([level])), self._plausible()
+        tails = (ndtr(-np.sign(z) * self._score(self._value(z), name)).item() for name in plausible)
+        if all(1 / _DISAGREEMENT < tail / _FAR < _DISAGREEMENT for tail in tails):
+            return None
+        (a, first), *_, (b, last) = sorted((self._value(z, name)[0], name) for name in plausible)
+        return f"its {100 * level:g}% fractile runs from {a:.4g} ({first}) to {b:.4g} ({last})"
 
 
 def sorted_values(data: Any, family: str | None = None) -> Floats:
@@ -164,22 +161,18 @@ def sorted_values(data: Any, family: str | None = None) -> Floats:
         raise TypeError(f"data must be a list of numbers or the path of a file, not {shown(data)}")
     data = list(data)
     if not FEWEST_VALUES <= len(data) <= MOST_VALUES:
-        raise coded(
-            "data_count",
-            ValueError(
-                f"a fit needs from {FEWEST_VALUES} to {MOST_VALUES:,} values, not {len(data):,}; "
-                "state a distribution instead, such as lognormal(mean=..., cov=...)"
-            ),
+        message = (
+            f"a fit needs from {FEWEST_VALUES} to {MOST_VALUES:,} values, not {len(data):,}; "
+            "state a distribution instead, such as lognormal(mean=..., cov=...)"
         )
+        raise coded("data_count", ValueError(message))
     x = np.sort([number(f"value {i} of the data", value) for i, value in enumerate(data, 1)])
     if x[-1] - x[0] <= 1e-9 * abs(x[0]):
-        raise coded(
-            "constant_data",
-            ValueError(
-                f"the data are constant, all {x[0]:g}, so they show no scatter; give a plain "
-                "number, or state a distribution"
-            ),
+        message = (
+            f"the data are constant, all {x[0]:g}, so they show no scatter; give a plain number, "
+            "or state a distribution"
         )
+        raise coded("constant_data", ValueError(message))
     if family in _OF_LOGARITHMS and x[0] <= 0:
         raise ValueError(f"a {family} needs values above 0, but the data hold {x[0]:g}")
     return x

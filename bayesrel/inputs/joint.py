@@ -14,7 +14,7 @@ from bayesrel.core.codes import Notice
 from bayesrel.inputs.closed_forms import CLOSED_FORMS, FARTHEST
 from bayesrel.inputs.conditional import Conditional, Given, in_order, pilot_sample, settled
 from bayesrel.inputs.dependence import Dependence
-from bayesrel.inputs.derived import Derived
+from bayesrel.inputs.derived import warnings_of
 from bayesrel.inputs.discrete import Discrete
 from bayesrel.inputs.marginal import Marginal
 from bayesrel.inputs.scipy_laws import frozen, is_discrete
@@ -75,14 +75,13 @@ class Inputs:
     @property
     def warnings(self) -> list[Notice]:
         """What any result on these inputs should warn of. A law that serves many speaks once."""
-        first = {
-            id(m): (name, m) for name, m in zip(self.names[::-1], self.marginals[::-1], strict=True)
-        }
-        return [
+        first: dict[int, tuple[str, Any]] = {}
+        for name, marginal in zip(self.names, self.marginals, strict=True):
+            first.setdefault(id(marginal), (name, marginal.distribution))
+        return self.dependence.warnings + [
             Notice(code, f"The input {name!r} {text}")
-            for name, marginal in reversed(first.values())
-            if isinstance(marginal.distribution, Derived)
-            for code, text in marginal.distribution._doubts()
+            for name, law in first.values()
+            for code, text in warnings_of(law)
         ]
 
     def to_physical(self, u: Floats, exact: bool = False) -> Floats:
@@ -91,7 +90,14 @@ class Inputs:
 
     def to_standard(self, x: Floats) -> Floats:
         """u (n, d) at x (n, d); for a discrete input, the median of its state."""
-        return self.dependence.unlinked(self._scores(x))
+        z = np.empty(x.shape)
+        for column, marginal in enumerate(self.marginals):
+            if column in self.conditionals:
+                conditional, parents = self.conditionals[column]
+                z[:, column] = conditional.to_standard(x[:, column], x[:, parents])
+            else:
+                z[:, column] = marginal.to_standard(x[:, column])
+        return self.dependence.unlinked(z)
 
     def normal_scores(self, u: Floats) -> Floats:
         """Each input's own normal score z (n, d), before decorrelation."""
@@ -106,20 +112,6 @@ class Inputs:
             for column in self.conditionals:
                 scores[:, column] = self.marginals[column].to_standard(x[:, column])
         return scores
-
-    def log_density(self, x: Floats) -> Floats:
-        """The joint log-density (n,) at x (n, d), in which a discrete input has a probability.
-
-        One that is in a copula enters that at the median of its state, which is approximate.
-        """
-        total = self.dependence.log_density(self._scores(x))
-        for column, marginal in enumerate(self.marginals):
-            if column in self.conditionals:
-                conditional, parents = self.conditionals[column]
-                total += conditional.log_density(x[:, column], x[:, parents])
-            else:
-                total += marginal.log_density(x[:, column])
-        return total
 
     def fractile(self, name: str, probability: float) -> float:
         """The value that one input stays below with this probability, whatever the others do."""
@@ -141,7 +133,7 @@ class Inputs:
         return {
             "inputs": inputs if self.by_keyword else list(inputs.values()),
             "correlation": self.dependence.pairs or None,
-            "dependence": [copula for _, copula in self.dependence.groups],
+            "dependence": self.dependence.copulas,
         }
 
     def in_failing_states(self, design_point: Floats, failing: Floats) -> Floats:
@@ -166,13 +158,15 @@ class Inputs:
         for j, (name, marginal) in enumerate(zip(self.names, self.marginals, strict=True)):
             column = x[:, j]
             if j in self._discrete:
-                for row in np.flatnonzero(~marginal.is_state(column)).tolist():
+                if not (known := marginal.is_state(column)).all():
+                    row = int(known.argmin())
                     raise ValueError(
                         f"{name} in {called(row)} is {column[row]:g}, not one of its states"
                     )
                 continue
             low, high = marginal.distribution.support()
-            for row in np.flatnonzero((column < low) | (column > high)).tolist():
+            if (outside := (column < low) | (column > high)).any():
+                row = int(outside.argmax())
                 raise ValueError(
                     f"{name} in {called(row)} is {column[row]:g}, but its distribution reaches "
                     f"only from {low:g} to {high:g}"
@@ -203,17 +197,8 @@ class Inputs:
                 x[:, column] = conditional.to_physical(z[:, column], x[:, parents], exact)
         return x
 
-    def _scores(self, x: Floats) -> Floats:
-        z = np.empty(x.shape)
-        for column, marginal in enumerate(self.marginals):
-            if column in self.conditionals:
-                conditional, parents = self.conditionals[column]
-                z[:, column] = conditional.to_standard(x[:, column], x[:, parents])
-            else:
-                z[:, column] = marginal.to_standard(x[:, column])
-        return z
-
     def _add_conditional(self, name: str, given: Sequence[str]) -> None:
+        """Its own marginal is tabulated from a sample of the columns of u that move its parents."""
         parents = [self.names.index(word) for word in given if word in self.laws]
         conditional = Conditional(
             name,

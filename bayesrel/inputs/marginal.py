@@ -14,6 +14,7 @@ from bayesrel.core.checks import shown
 from bayesrel.inputs.closed_forms import CLOSED_FORMS, FARTHEST
 from bayesrel.inputs.derived import Derived, KernelDensity
 from bayesrel.inputs.scipy_laws import (
+    checked_support,
     family_name,
     frozen,
     is_continuous,
@@ -36,12 +37,7 @@ class Marginal:
     def __init__(self, name: str, distribution: Any) -> None:
         self.distribution = distribution = _continuous(name, distribution)
         self._frozen = hasattr(distribution, "ppf")
-        with np.errstate(all="ignore"):
-            low, high = distribution.support()
-        if np.ndim(low) > 0:
-            raise ValueError(
-                f"input {name!r} has arrays for parameters; give each variable as its own input"
-            )
+        low, high = checked_support(name, distribution)
         # The family, shape, location and scale, if the map has a closed form.
         self.closed_form = _closed_form(distribution)
         if not low < high or (self.closed_form and not np.isfinite(self.closed_form[1:]).all()):

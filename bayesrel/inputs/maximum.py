@@ -9,7 +9,7 @@ from scipy.special import log_ndtr, ndtri_exp
 from bayesrel.core.arrays import Floats
 from bayesrel.core.checks import shown
 from bayesrel.inputs.closed_forms import FARTHEST
-from bayesrel.inputs.derived import Derived
+from bayesrel.inputs.derived import Derived, warnings_of
 from bayesrel.inputs.discrete import Discrete, discrete
 from bayesrel.inputs.families import frozen_law, parameter
 from bayesrel.inputs.rows import Rows
@@ -47,8 +47,8 @@ class Maximum(Derived):
         low, high = self._single.support
         return low + 0 * self._periods, high + 0 * self._periods  # one for each row
 
-    def _doubts(self) -> list[tuple[str, str]]:
-        return self._single.law._doubts() if isinstance(self._single.law, Derived) else []
+    def _warnings(self) -> list[tuple[str, str]]:
+        return warnings_of(self._single.law)
 
     def _value(self, z: Floats) -> Floats:
         return self._single.to_physical(_raised(z, 1 / self._periods))

@@ -8,7 +8,7 @@ from numpy.polynomial.polynomial import polyval
 from scipy.special import roots_hermitenorm
 
 from bayesrel.core.arrays import Floats
-from bayesrel.core.checks import is_number, number, one_of, shown, whole
+from bayesrel.core.checks import is_number, listed, number, one_of, shown, whole
 from bayesrel.core.codes import coded
 from bayesrel.inputs.marginal import Marginal
 
@@ -29,13 +29,15 @@ def correlation_matrix(correlation: Any, names: Sequence[str]) -> Floats:
         "the number of inputs, when some are correlated,", len(names), 1, MOST_CORRELATED_INPUTS
     )
     matrix = (_from_pairs if isinstance(correlation, Mapping) else _from_table)(correlation, names)
-    for i, j in np.argwhere(~(np.abs(matrix) < 1) & ~np.eye(d, dtype=bool))[:1]:
+    if len(outside := np.argwhere(~(np.abs(matrix) < 1) & ~np.eye(d, dtype=bool))):
+        i, j = outside[0]
         mend = "; make one a function of the other inside g" if abs(matrix[i, j]) == 1 else ""
         raise ValueError(
             f"the correlation of {names[i]!r} and {names[j]!r} must lie strictly between "
             f"-1 and 1, not {matrix[i, j]:g}{mend}"
         )
-    for i, j in np.argwhere(np.abs(matrix - matrix.T) > _ROUNDING)[:1]:
+    if len(unequal := np.argwhere(np.abs(matrix - matrix.T) > _ROUNDING)):
+        i, j = unequal[0]
         raise ValueError(
             f"the correlation matrix is not symmetric: {names[i]!r} with {names[j]!r} is "
             f"{matrix[i, j]:g}, but {names[j]!r} with {names[i]!r} is {matrix[j, i]:g}"
@@ -60,15 +62,14 @@ def normal_factor(pearson: Floats, marginals: Sequence[Marginal], names: Sequenc
 
     for end, word in ((-1.0, "least"), (1.0, "greatest")):
         limit = end ** np.arange(len(products)) @ products
-        for pair in np.flatnonzero(end * wanted >= end * limit)[:1]:
-            raise coded(
-                "impossible_dependence",
-                ValueError(
-                    f"inputs {names[rows[pair]]!r} and {names[columns[pair]]!r} cannot have a "
-                    f"correlation of {wanted[pair]:g}: with their distributions the {word} "
-                    f"feasible value is {limit[pair]:.3f}"
-                ),
+        if (beyond := end * wanted >= end * limit).any():
+            pair = beyond.argmax()
+            message = (
+                f"inputs {names[rows[pair]]!r} and {names[columns[pair]]!r} cannot have a "
+                f"correlation of {wanted[pair]:g}: with their distributions the {word} feasible "
+                f"value is {limit[pair]:.3f}"
             )
+            raise coded("impossible_dependence", ValueError(message))
 
     r = np.zeros(len(wanted))
     for halving in range(1, 52):
@@ -141,7 +142,13 @@ def _from_table(table: Any, names: Sequence[str]) -> Floats:
     if set(labels) == set(names):
         order = [labels.index(name) for name in names]
         matrix = matrix[np.ix_(order, order)]
-    for i in np.flatnonzero(~(np.abs(np.diag(matrix) - 1) <= _ROUNDING))[:1]:
+    elif any(label in names and label != names[j] for j, label in enumerate(labels)):
+        raise ValueError(
+            f"the correlation matrix has the columns {listed(labels)}, but the random inputs are "
+            f"{listed(names)}; give them the same names"
+        )
+    if not (ones := np.abs(np.diag(matrix) - 1) <= _ROUNDING).all():
+        i = ones.argmin()
         raise ValueError(
             f"the correlation matrix must have 1 on its diagonal, but has {matrix[i, i]:g} for "
             f"{names[i]!r}; divide a covariance matrix by the products of the sds"
@@ -155,11 +162,9 @@ def cholesky(matrix: Floats, names: Sequence[str], label: str) -> Floats:
     except np.linalg.LinAlgError:
         values, vectors = np.linalg.eigh(matrix)
         culprits = sorted(np.argsort(-np.abs(vectors[:, 0]))[:3])
-        raise coded(
-            "impossible_dependence",
-            ValueError(
-                f"{label} is not positive definite (its least eigenvalue is {values[0]:.3g}): the "
-                f"correlations among {', '.join(repr(names[i]) for i in culprits)} contradict each "
-                "other most; weaken them"
-            ),
-        ) from None
+        message = (
+            f"{label} is not positive definite (its least eigenvalue is {values[0]:.3g}): the "
+            f"correlations among {listed(names[i] for i in culprits)} contradict each other most; "
+            "weaken them"
+        )
+        raise coded("impossible_dependence", ValueError(message)) from None

@@ -137,7 +137,8 @@ class LogGamma(Mixture):
     def __init__(self, y: Floats) -> None:
         super().__init__(y)
         # The logarithm of the arithmetic mean over the geometric.
-        self._gap = gap = math.log1p(np.expm1(y - self.centre).mean())
+        offsets = y - self.centre  # their mean is rounding alone, which could outweigh the gap
+        self._gap = gap = math.log1p((np.expm1(offsets) - offsets).mean())
 
         def profile(a: float) -> float:
             return float(self.n * (a / 2 - _stirling(math.exp(a)) - math.exp(a) * gap))

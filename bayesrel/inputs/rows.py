@@ -48,14 +48,9 @@ class Rows:
                 x = self.law._value(z)
             else:
                 # SciPy passes over a NaN, so each point is inverted once.
-                lower, upper = (
-                    quantile(
-                        self.law,
-                        side,
-                        np.where(side * z >= 0, np.abs(z).clip(max=_TRUSTED), np.nan),
-                    )
-                    for side in (-1, 1)
-                )
+                distance = np.abs(z).clip(max=_TRUSTED)
+                lower = quantile(self.law, -1, np.where(z <= 0, distance, np.nan))
+                upper = quantile(self.law, 1, np.where(z > 0, distance, np.nan))
                 x = np.where(z > 0, upper, lower)
             return np.asarray(np.clip(x, *self._inside))
 

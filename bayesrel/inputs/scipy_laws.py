@@ -4,11 +4,12 @@ from typing import Any
 
 import numpy as np
 from scipy import stats
-from scipy.special import ndtr, ndtri
+from scipy.special import ndtr
 
 from bayesrel.core.arrays import Floats
 from bayesrel.inputs.closed_forms import CLOSED_FORMS
 from bayesrel.inputs.derived import Derived
+from bayesrel.inputs.tables import normal_score
 
 _ENGINEERS_NAMES = {
     "norm": "normal",
@@ -28,6 +29,17 @@ def frozen(name: str, law: Any) -> Any:
             f"input {name!r} lacks its parameters: write scipy.stats.{law.name}({law.shapes}{rest})"
         )
     return law()
+
+
+def checked_support(name: str, law: Any) -> tuple[float, float]:
+    """The ends of one variable's law. They are NaN if it has parameters that it does not allow."""
+    with np.errstate(all="ignore"):
+        low, high = law.support()
+    if np.ndim(low) > 0:
+        raise ValueError(
+            f"input {name!r} has arrays for parameters; give each variable as its own input"
+        )
+    return low, high
 
 
 def is_discrete(law: Any) -> bool:
@@ -71,5 +83,5 @@ def quantile(law: Any, side: int, distance: Floats) -> Floats:
 
 
 def score(law: Any, x: Floats) -> Floats:
-    below, above = law.cdf(x), law.sf(x) if hasattr(law, "sf") else law.ccdf(x)
-    return np.where(below < above, ndtri(below.clip(0)), -ndtri(above.clip(0)))
+    """The inverse of `quantile`."""
+    return normal_score(law.cdf(x), law.sf(x) if hasattr(law, "sf") else law.ccdf(x))

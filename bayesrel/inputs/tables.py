@@ -65,8 +65,13 @@ class Student:
 student = lru_cache(maxsize=256)(Student)
 
 
+def normal_score(below: Floats, above: Floats) -> Floats:
+    """Φ⁻¹(below), from whichever tail is the lighter and so has kept its digits."""
+    return np.where(below < above, 1, -1) * ndtri(np.minimum(below, above).clip(0))
+
+
 def score_of(log_below: Floats, log_above: Floats) -> Floats:
-    """The normal score, from whichever tail is the lighter and so has kept its digits."""
+    """The same from the logarithms of the tails."""
     return np.where(log_below < log_above, 1, -1) * ndtri_exp(np.minimum(log_below, log_above))
 
 

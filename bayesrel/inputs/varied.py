@@ -7,7 +7,7 @@ from scipy import optimize
 
 from bayesrel.core.arrays import Floats
 from bayesrel.core.checks import number, one_of
-from bayesrel.inputs.derived import Derived
+from bayesrel.inputs.derived import Derived, warnings_of
 from bayesrel.inputs.discrete import Discrete, discrete
 from bayesrel.inputs.families import FAMILIES, POSITIVE
 from bayesrel.inputs.fitting import Fitted
@@ -43,11 +43,8 @@ def varied_law(
     law = marginal.distribution
     keeps_cov = getattr(law, "_keeps_cov", False)
     positive = marginal.family.removeprefix("fitted ") in POSITIVE and law.support()[0] == 0
-    mean = (
-        old_mean
-        if mean is None
-        else number(f"the mean of {name!r}", mean, 0 if positive else -np.inf)
-    )
+    least = 0 if positive else -np.inf
+    mean = old_mean if mean is None else number(f"the mean of {name!r}", mean, least)
     if sd is None:
         sd = old_sd * abs(mean / old_mean) if keeps_cov else old_sd
     sd = number(f"the sd of {name!r}", sd, 0)
@@ -78,14 +75,12 @@ class Stretched(Derived):
         low, high = (self._shift + self._stretch * end for end in self._base.distribution.support())
         return low, high
 
-    def _doubts(self) -> list[tuple[str, str]]:
-        law = self._base.distribution
-        return law._doubts() if isinstance(law, Derived) else []
+    def _warnings(self) -> list[tuple[str, str]]:
+        return warnings_of(self._base.distribution)
 
     def _value(self, z: Floats) -> Floats:
-        return self._shift + self._stretch * self._base.to_physical(np.ravel(z)).reshape(
-            np.shape(z)
-        )
+        base = self._base.to_physical(np.ravel(z)).reshape(np.shape(z))
+        return self._shift + self._stretch * base
 
     def _score(self, x: Floats) -> Floats:
         return self._base.to_standard((x - self._shift) / self._stretch)

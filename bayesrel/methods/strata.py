@@ -5,58 +5,34 @@ converge on the probability without it. Each combination of rare states gets its
 """
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, replace
-from itertools import pairwise
+from functools import partial
 
 import numpy as np
-from scipy.special import ndtr
 
 from bayesrel.core.arrays import Floats
 from bayesrel.core.codes import Notice, code_of
-from bayesrel.core.estimate import Curve, Estimate, Failures, Step
+from bayesrel.core.estimate import UNFINISHED_SHARE, Curve, Estimate, Failures, Step
 from bayesrel.core.protocol import Method, Steps, Task
-from bayesrel.inputs.tables import score_of
+from bayesrel.inputs.discrete import cliffs
 from bayesrel.methods.registry import DEFAULT
+from bayesrel.sampling.monte_carlo import none_found
+from bayesrel.sampling.sizes import PLANNED_PROBABILITY
+from design.states import Cell, cells
 
-# Neighbouring states are parted if one is so many times as likely as the other. A sampler's first
-# level meets a milder step often enough by itself.
-CLIFF = 30.0
 MOST_STRATA, FEWEST_RUNS = 256, 2000
-# As shares of the estimate: what is left out, and what may be unfinished at convergence.
-NEGLIGIBLE, UNFINISHED = 0.002, 0.05
-# Until something fails, runs are kept for the strata that are more likely than this.
-PLANNED_PROBABILITY = 1e-9
-_EDGE = 1e-12
+# The last strata are left out once they can add no more than this share to the estimate.
+NEGLIGIBLE_SHARE = 0.002
 # The default method looks at rare states itself, and the interval of Monte Carlo allows for them.
 # FORM and SORM refuse them.
 _NEED_NO_HELP = (DEFAULT, "mc", "form", "sorm")
 
 
 @dataclass(frozen=True)
-class Cell:
-    """Neighbouring states of one input: the probabilities below, within and above them."""
-
-    column: int
-    below: float
-    within: float
-    above: float
-
-    def confined(self, u: Floats) -> Floats:
-        """The normals (n,) of the cell that have the same ranks in it as u (n,) has overall."""
-        below, above = self.below + self.within * ndtr(u), self.above + self.within * ndtr(-u)
-        # Rounding must not carry a point over an edge.
-        low, high = (
-            _score(self.below, self.within + self.above),
-            _score(self.below + self.within, self.above),
-        )
-        return _score(below, above).clip(low + _EDGE, high - _EDGE)
-
-    def holds(self, u: Floats) -> bool:
-        return bool(((ndtr(u) > self.below) & (ndtr(-u) > self.above)).any())
-
-
-@dataclass(frozen=True)
 class Stratum:
+    """One cell of each input that has rare states."""
+
     probability: float
     cells: tuple[Cell, ...] = ()
 
@@ -70,32 +46,20 @@ class Stratum:
 def over_states(method: Method, task: Task) -> Steps[Estimate]:
     """`method.run(task)`, with care for rare states where the method takes none itself."""
     states = {} if task.inputs is None else task.inputs.states
-    cells = [cut for j, (_, p) in states.items() if len(cut := _cells(j, p)) > 1]
+    parted = [cells(column, p, cuts) for column, (_, p) in states.items() if (cuts := cliffs(p))]
     # A sampler on a surrogate comes back here once the surrogate is learned.
-    if not cells or method.name in _NEED_NO_HELP or hasattr(method, "sampler"):
+    if not parted or method.name in _NEED_NO_HELP or hasattr(method, "sampler"):
         return method.run(task)
     if method.learns:
-        return _with_unseen_states(method, task, [cell for cut in cells for cell in cut])
-    return _stratified(method, task, *_strata(cells))
+        return _with_unseen_states(method, task, [cell for own in parted for cell in own])
+    return _stratified(method, task, *_strata(parted))
 
 
-def _score(below: Floats | float, above: Floats | float) -> Floats:
-    return score_of(np.log(np.maximum(below, 1e-300)), np.log(np.maximum(above, 1e-300)))
-
-
-def _cells(column: int, p: Floats) -> list[Cell]:
-    edges = [0, *(1 + np.flatnonzero(np.abs(np.diff(np.log(p))) > math.log(CLIFF))), len(p)]
-    return [
-        Cell(column, p[:first].sum(), p[first:end].sum(), p[end:].sum())
-        for first, end in pairwise(edges)
-    ]
-
-
-def _strata(cells: list[list[Cell]]) -> tuple[list[Stratum], float]:
+def _strata(parted: list[list[Cell]]) -> tuple[list[Stratum], float]:
     """The likeliest combinations of cells, in falling order, and the probability of the rest."""
     strata, rest = [Stratum(1.0)], 0.0
-    for cut in cells:
-        strata = [Stratum(s.probability * c.within, (*s.cells, c)) for s in strata for c in cut]
+    for own in parted:
+        strata = [Stratum(s.probability * c.within, (*s.cells, c)) for s in strata for c in own]
         strata.sort(key=lambda stratum: -stratum.probability)
         rest += sum(stratum.probability for stratum in strata[MOST_STRATA:])
         del strata[MOST_STRATA:]
@@ -103,24 +67,23 @@ def _strata(cells: list[list[Cell]]) -> tuple[list[Stratum], float]:
 
 
 def _stratified(method: Method, task: Task, strata: list[Stratum], rest: float) -> Steps[Estimate]:
+    """Run the method in each stratum in turn. `rest` is the probability that is in none."""
     parts: list[tuple[float, Estimate]] = []
     found = 0.0
     # What each stratum and all after it could add at most.
     tails = rest + np.cumsum([stratum.probability for stratum in strata][::-1])[::-1]
     for i, stratum in enumerate(strata):
-        wanted = max(int((tails[i:] > (NEGLIGIBLE * found or PLANNED_PROBABILITY)).sum()), 1)
-        budget = _share(method, task, wanted)
-        if parts and (tails[i] <= NEGLIGIBLE * found or budget < _fewest(task)):
+        # Until something fails, runs are kept for all strata down to the planned probability.
+        negligible = NEGLIGIBLE_SHARE * found
+        wanted = int((tails[i:] > (negligible or PLANNED_PROBABILITY)).sum())
+        budget = _share(method, task, max(wanted, 1))
+        if parts and (tails[i] <= negligible or budget < _fewest(task)):
             rest = tails[i]
             break
-        beyond = tails[i] - stratum.probability
-        parts.append(
-            (
-                stratum.probability,
-                (yield from _within(method, task, stratum, budget, found, beyond, i + 1)),
-            )
-        )
-        found += stratum.probability * parts[-1][1].probability
+        report = partial(_report, task, i + 1, stratum.probability, found, tails[i])
+        part = yield from _within(method, task, stratum, budget, report)
+        parts.append((stratum.probability, part))
+        found += stratum.probability * part.probability
     estimate = _total(parts, float(rest))
     task.report(estimate.probability, estimate.interval, "all strata")
     return estimate
@@ -147,21 +110,16 @@ def _share(method: Method, task: Task, strata: int) -> int:
     return task.remaining
 
 
+def _report(task: Task, number: int, chance: float, found: float, tail: float, step: Step) -> None:
+    """A stratum's step as one of the whole study. `tail` is its chance and that of all after it."""
+    p, low, high = (found + chance * x for x in (step.probability, *step.interval))
+    task.report(p, (low, min(high + tail - chance, 1.0)), f"stratum {number}, {step.stage}")
+
+
 def _within(
-    method: Method,
-    task: Task,
-    stratum: Stratum,
-    budget: int,
-    found: float,
-    beyond: float,
-    number: int,
+    method: Method, task: Task, stratum: Stratum, budget: int, report: Callable[[Step], None]
 ) -> Steps[Estimate]:
     """The estimate given the stratum, with its failures in the problem's own space."""
-
-    def report(step: Step) -> None:
-        p, low, high = (found + stratum.probability * x for x in (step.probability, *step.interval))
-        task.report(p, (low, min(high + beyond, 1.0)), f"stratum {number}, {step.stage}")
-
     inner = replace(
         task, budget=budget, spent=0, history=[], failed_components={}, on_step=report, inputs=None
     )
@@ -198,17 +156,18 @@ def _total(parts: list[tuple[float, Estimate]], rest: float) -> Estimate:
         min(total + float(np.linalg.norm((high - p)[done])) + unfinished, 1.0),
     )
     errors = [share / total * e.cov for share, (_, e) in zip(p, parts, strict=True) if share > 0]
-    converged = total > 0 and unfinished <= UNFINISHED * total
+    converged = total > 0 and unfinished <= UNFINISHED_SHARE * total
     warnings = [
         Notice(code_of(text) or "stratum", f"Given a set of states of probability {w:.6g}: {text}")
         for top, (w, e) in zip(high, parts, strict=True)
-        for text in (e.warnings if top > UNFINISHED * total else ())
+        for text in (e.warnings if top > UNFINISHED_SHARE * total else ())
     ][:3]
     reason = Notice(
         "converged", f"it converged in each set of states that matters, of {len(parts)} sampled"
     )
     if not converged:
         reason = Notice("budget", "some sets of states of the discrete inputs are unfinished")
+        reason = reason if total > 0 else none_found(reason)
         text = (
             f"Rare states of the discrete inputs are sampled one set at a time, and the unfinished "
             f"sets may add up to {unfinished:.1e}, which the interval includes. Raise the budget."
@@ -261,14 +220,14 @@ def _curve(parts: list[tuple[float, Estimate]]) -> Curve | None:
     return Curve(levels, total, np.linalg.norm(errors, axis=0) / total)
 
 
-def _with_unseen_states(method: Method, task: Task, cells: list[Cell]) -> Steps[Estimate]:
+def _with_unseen_states(method: Method, task: Task, parts: list[Cell]) -> Steps[Estimate]:
     """A surrogate knows nothing of a state in which g was never run."""
     estimate = yield from method.run(task)
     if estimate.surrogate is None:
         return estimate
     points = estimate.surrogate.points
-    unseen = sum(cell.within for cell in cells if not cell.holds(points[:, cell.column]))
-    if unseen <= UNFINISHED * estimate.probability:
+    unseen = sum(cell.within for cell in parts if not cell.state().holds(points).any())
+    if unseen <= UNFINISHED_SHARE * estimate.probability:
         return estimate
     text = (
         f"{method.name} made no run in rare states of the discrete inputs, which may add up to "

@@ -80,7 +80,7 @@ def test_the_transform_round_trips_and_stays_finite(family, size, tau, rotation,
 
 @pytest.mark.parametrize("family", ["gaussian", "student", *ARCHIMEDEAN])
 @pytest.mark.parametrize(("kind", "value", "size"), [("tau", 0.5, 4), ("spearman", -0.6, 2)])
-def test_samples_have_the_stated_margins_and_rank_correlations(family, kind, value, size):
+def test_samples_have_the_stated_marginals_and_rank_correlations(family, kind, value, size):
     laws = [br.gumbel(10, 2), br.lognormal(1, 1), stats.beta(2, 5), br.normal(0, 1)][:size]
     options = {"rotation": 270} if value < 0 and family in ("gumbel", "clayton") else {}
     problem, n = joined(family, size, laws, **{kind: value}, **options), 8000
@@ -113,16 +113,34 @@ def test_spearmans_rho_of_two_lognormals_gives_the_exact_probability():
     assert ndtr(-beta) == pytest.approx(1.297e-4, rel=1e-3)
 
 
-def test_log_densities_are_the_known_ones():
-    x = np.array([[0.3, -1.0], [4.0, 5.0], [-6, -5]])
-    margins, v = stats.norm.logpdf(x).sum(axis=1), ndtr(x)
-    clayton = np.log(3 * v.prod(axis=1) ** -3 * ((v**-2).sum(axis=1) - 1) ** -2.5)
-    np.testing.assert_allclose(
-        joined("clayton", tau=0.5)._inputs.log_density(x), margins + clayton, atol=1e-6
-    )
-    normal = stats.multivariate_normal(cov=[[1, 0.5], [0.5, 1]]).logpdf(x)
+def test_the_slopes_of_the_log_density_are_the_known_ones():
+    z = np.array([[0.3, -1.0], [4.0, 5.0], [-3, -2]])
+    v = ndtr(z)  # Clayton's density at θ = 2 is 3 (v₁v₂)⁻³ (v₁⁻² + v₂⁻² − 1)^−2.5
+    clayton = stats.norm.pdf(z) * (5 * v**-3 / ((v**-2).sum(axis=1, keepdims=True) - 1) - 3 / v) - z
+    slopes = joined("clayton", tau=0.5)._inputs.dependence.log_slopes(z)
+    np.testing.assert_allclose(slopes, clayton, atol=2e-3)
+    normal = -z @ np.linalg.inv([[1, 0.5], [0.5, 1]])
     for problem in (joined("gaussian", tau=1 / 3), br.Problem(sum, 2, correlation={(0, 1): 0.5})):
-        np.testing.assert_allclose(problem._inputs.log_density(x), normal)
+        np.testing.assert_allclose(problem._inputs.dependence.log_slopes(z), normal)
+
+
+@pytest.mark.parametrize(
+    ("family", "options"),
+    [
+        ("gumbel", {"tau": -0.5, "rotation": 90}),
+        ("student", {"size": 3, "tau": {("a", "b"): 0.5, ("b", "c"): -0.2}}),
+    ],
+)
+def test_a_copula_is_the_same_in_any_order(family, options):
+    given_order = joined(family, **options)._inputs.dependence
+    names = given_order.copulas[0].names
+    turned = br.Problem(
+        lambda **x: 0,
+        dict.fromkeys(names, stats.norm()),
+        dependence=given_order.copulas[0].reordered([*names[1:], names[0]]),
+    )._inputs.dependence
+    z = np.random.default_rng(0).standard_normal((5, len(names)))
+    np.testing.assert_allclose(turned.log_slopes(z), given_order.log_slopes(z), atol=1e-3)
 
 
 def test_importance_does_not_depend_on_the_order_within_a_copula():

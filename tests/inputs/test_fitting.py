@@ -78,6 +78,12 @@ def test_the_map_rises_round_trips_and_stays_finite(family, data):
     np.testing.assert_allclose(problem.to_standard(problem.to_physical(u)), u, atol=1e-6)
 
 
+def test_a_scatter_near_the_rounding_of_the_logarithms_is_fitted():
+    for seed in range(4):
+        data = 1e9 + np.random.default_rng(seed).normal(size=9)
+        assert br.fit(data, "normal").median() == pytest.approx(data.mean(), abs=1e-3)
+
+
 def test_moments_that_only_the_far_tail_decides_are_not_stated():
     assert single(br.fit(TESTS[:8], "lognormal")).describe()["inputs"][0]["mean"] is None
     assert br.fit(np.tile(TESTS, 9), "lognormal").mean() == pytest.approx(TESTS.mean(), rel=1e-4)

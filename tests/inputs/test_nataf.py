@@ -72,6 +72,14 @@ def test_bad_correlations_are_refused(correlation, words):
         correlated(THREE | {"k": 2}, correlation)
 
 
+def test_a_table_whose_labels_contradict_the_order_of_the_inputs_is_refused():
+    class Frame(list):
+        columns = ("c", "B", "a")
+
+    with pytest.raises(ValueError, match="give them the same names"):
+        correlated(THREE, Frame([[1, 0.5, 0], [0.5, 1, 0], [0, 0, 1]]))
+
+
 def test_a_matrix_that_only_the_marginals_make_infeasible_is_refused():
     inputs = dict.fromkeys("abc", br.lognormal(1, 1))
     with pytest.raises(

@@ -37,6 +37,21 @@ def test_a_rare_state_between_common_ones_and_the_components_that_fail_in_it():
     assert result.component_shares["odd"] == pytest.approx(0.5e-8 / exact, abs=0.1)
 
 
+def test_a_rare_state_is_found_wherever_it_stands_in_a_copula():
+    inputs = {"x": stats.norm(), "hit": stats.bernoulli(1e-5), "fire": stats.bernoulli(1e-3)}
+
+    def joining(*names):
+        dependence = br.copula("gaussian", names, tau=-0.3)
+        return br.Problem(
+            lambda x, hit, fire: 5 - x - 20 * hit, inputs, dependence=dependence, vectorized=True
+        )
+
+    result = br.estimate(joining("x", "hit"), br.SuS(samples=300), seed=1)
+    assert result.probability == pytest.approx(1e-5 + stats.norm.sf(5), rel=0.05)
+    assert [w.code for w in joining("x", "hit")._inputs.warnings] == []
+    assert [w.code for w in joining("fire", "hit")._inputs.warnings] == ["dependent_states"]
+
+
 def test_failure_that_needs_the_event_converges_with_its_curve():
     strength = br.lognormal(350, 25)
     inputs = {"r": strength, "hit": stats.bernoulli(1e-4)}
