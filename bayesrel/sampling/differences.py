@@ -18,18 +18,20 @@ Margins = Callable[[Floats], Steps[Floats]]
 _PROBES = np.array([-0.93, -0.41, 0.0, 0.29, 0.62, 1.0])
 # In standard deviations: a move that outlasts the rounding of any input that a deck may have.
 _WIDE = 0.4
+# A change this large, as to an infinite g, gives no slope: its square would overflow.
+_VAST = 1e140
 
 
 def gradients(
     margins: Margins, point: Floats, values: Floats, step: float, central: bool
 ) -> Steps[Floats]:
-    """(k, d) at a point (d,) with these values (k,). Next to a crash the other side serves."""
+    """(k, d) at a point (d,) with these values (k,). At a crash or infinity, one side serves."""
     steps, dimension = step * np.eye(len(point)), len(point)
     found = yield from margins(point + (np.vstack([steps, -steps]) if central else steps))
-    ahead = (found[:dimension] - values) / step
-    behind = (values - found[dimension:]) / step if central else np.full(ahead.shape, np.nan)
+    ahead = _usable(found[:dimension] - values) / step
+    behind = _usable(values - found[dimension:]) / step if central else np.full(ahead.shape, np.nan)
     if not central and (lost := np.isnan(ahead).any(axis=1)).any():
-        behind[lost] = (values - (yield from margins(point - steps[lost]))) / step
+        behind[lost] = _usable(values - (yield from margins(point - steps[lost]))) / step
     both = np.where(np.isnan(behind), ahead, (ahead + behind) / 2)
     return np.asarray(np.where(np.isnan(ahead), behind, both).T)
 
@@ -45,20 +47,25 @@ def scatter(
     size = float(np.linalg.norm(slopes))
     normal, across = slopes / size, unit(np.cos(2.4 * np.arange(1, len(point) + 1)))
     line = np.outer(step * _PROBES, normal + 0.7 * (across - (across @ normal) * normal))
-    values = (yield from margin(point + line))[:, 0] / size
+    values = (yield from margin(point + line))[:, 0]
     crosses = not ((values > 0).all() or (values < 0).all())
-    noise = _roughness(values, step)
+    noise = _roughness(values, size, step)
     if noise > step / 200:  # a kink looks the same, but only where it is
-        beside = _roughness((yield from margin(point + 2 * line[-1] + line))[:, 0] / size, step)
+        beside = _roughness((yield from margin(point + 2 * line[-1] + line))[:, 0], size, step)
         noise = beside if beside < noise / 30 else float(np.hypot(noise, beside) / np.sqrt(2))
     if (still := slopes == 0).any():  # inputs that g ignores, or that are rounded on their way in
         moved = yield from margin(point + np.outer([0, _WIDE], still * (1 + across / 2)))
-        change = abs(float(moved[1, 0] - moved[0, 0])) / size
+        change = abs(_usable(moved[1] - moved[0]).item()) / size
         noise = max(noise, step / 10) if change > _WIDE / 30 and step < _WIDE else noise
     return noise, crosses
 
 
-def _roughness(values: Floats, step: float) -> float:
+def _usable(changes: Floats) -> Floats:
+    return np.where(np.abs(changes) < _VAST, changes, np.nan)
+
+
+def _roughness(values: Floats, slope: float, step: float) -> float:
+    values = _usable(values) / slope
     probes, values = _PROBES[~np.isnan(values)], values[~np.isnan(values)]
     if len(values) <= 3:
         return 0.0
@@ -77,7 +84,7 @@ def curvatures(margins: Margins, point: Floats, normal: Floats, step: float) -> 
     tangents = null_space(normal[None]).T
     count, (first, second) = len(tangents), np.triu_indices(len(tangents), 1)
     offsets = [0 * normal, normal, -normal, tangents, -tangents, tangents[first] + tangents[second]]
-    values = (yield from margins(point + step * np.vstack(offsets)))[:, 0]
+    values = _usable((yield from margins(point + step * np.vstack(offsets)))[:, 0])
     slope = (values[2] - values[1]) / (2 * step)
     if np.isnan(values).any() or not slope > 0:
         return np.full(count, np.nan)

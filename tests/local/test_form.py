@@ -157,6 +157,20 @@ def test_it_steps_around_crashes_and_says_so():
     assert "holds only if they are safe" in result.warnings[0]
 
 
+@pytest.mark.parametrize(
+    "g",
+    [
+        lambda u: np.where(u[:, 0] > 3.03, -np.inf, 3 - u[:, 0]),
+        lambda u: np.where(u[:, 1] > 0, np.inf, 3 - u[:, 0]),
+        lambda u: np.where(u[:, 0] <= 0, np.inf, 3 - u[:, 0]),
+    ],
+    ids=["collapses", "infinite beside the medians", "infinite at the medians"],
+)
+def test_an_infinite_margin_gives_no_slope(g):
+    result = br.estimate(standard(g), "sorm", seed=1)
+    assert result.beta == pytest.approx(3, abs=0.002)
+
+
 @pytest.mark.parametrize("budget", [1, 3, 6, 12, 25])
 def test_the_budget_holds(budget):
     result = br.estimate(br.Problem(beam, BEAM), "sorm", budget=budget)

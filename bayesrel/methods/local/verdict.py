@@ -17,7 +17,7 @@ NO_INTERVAL = (0.0, 1.0)
 # SORM's factor grows without bound as 1 + ψκ falls to zero, and is not trusted below this.
 LEAST_BEND = 0.1
 _CAUSES = {
-    "crash": "the solver crashed on the way",
+    "crash": "the solver crashed on the way, or g was infinite",
     "flat": "g did not change where the search looked",
     "rough": "g is too rough, or too coarsely rounded, for finite differences",
     "far": "g does not reach its threshold within 37 standard deviations",
@@ -39,8 +39,8 @@ def verdict(analysis: Analysis, second_order: bool) -> Estimate:
     if any(region is None for region in regions):
         text = (
             "SORM does not apply at a design point: the limit state bends towards the origin "
-            "almost as a sphere would, or a run crashed. FORM's figure stands for that failure "
-            "mode, and may be far too low; use the default method."
+            "almost as a sphere would, or g has no finite value beside it. FORM's figure stands "
+            "for that failure mode, and may be far too low; use the default method."
         )
         warnings = (*warnings, Notice("curvature", text))
         reason = reason if lost else Notice("curvature", "the curvatures do not allow SORM")
@@ -100,8 +100,8 @@ def _shares(analysis: Analysis, own: Floats) -> Floats:
 def _outcome(analysis: Analysis) -> tuple[Notice, tuple[Notice, ...]]:
     lost, count = analysis.lost, len(analysis.tangents)
     if "budget" in lost:
-        text = "The analysis is unfinished, and its figure may be far out. Raise the budget."
-        reason = Notice("budget", "the budget ran out before the analysis was finished")
+        text = "The study is unfinished, and its figure may be far out. Raise the budget."
+        reason = Notice("budget", "the budget ran out before the searches were finished")
         return reason, (Notice("budget", text),)
     if not lost:
         found = "a design point was" if count == 1 else f"{count} design points were"
