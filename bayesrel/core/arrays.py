@@ -1,4 +1,4 @@
-"""Names for the array types that pass between the parts."""
+"""Names for array types. `surrogates.arrays` has them too, but would make workers load SciPy."""
 
 import numpy as np
 from numpy.typing import NDArray

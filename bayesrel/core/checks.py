@@ -47,7 +47,7 @@ def one_of(name: str, value: Any, choices: Iterable[str]) -> str:
 
 def flag(name: str, value: Any) -> bool:
     """True or False, and not something that merely has a truth value, such as "no"."""
-    if type(value).__name__ != "bool":
+    if type(value).__name__ != "bool":  # NumPy's as well as Python's
         raise _refused(TypeError, name, f"True or False, not {shown(value)}")
     return bool(value)
 

@@ -8,9 +8,10 @@ It does so through its `Task`, and returns an `Estimate`.
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Generator
 from dataclasses import dataclass, field
-from typing import ClassVar, Literal, TypeVar
+from typing import Any, ClassVar, Literal, TypeVar
 
 import numpy as np
+from numpy.typing import NDArray
 
 from bayesrel.core.arrays import Floats
 from bayesrel.core.estimate import Estimate, Step
@@ -25,7 +26,7 @@ OnError = Literal["bound", "failure", "safe", "raise"]
 
 
 class BudgetSpentError(Exception):
-    """A method asked for more evaluations than remain. None of them was made."""
+    """A method asked for more runs than remain. None of them was made."""
 
 
 @dataclass
@@ -48,8 +49,8 @@ class Task:
     on_step: Callable[[Step], None] = lambda step: None
     spent: int = 0
     history: list[Step] = field(default_factory=list)
-    # For a system, the margins (k,) of each failed point, by the bytes of the point.
-    failed_components: dict[bytes, Floats] = field(default_factory=dict)
+    # For a system, the `System.standing` (k,) of each failed point, by the bytes of the point.
+    failed_components: dict[bytes, NDArray[Any]] = field(default_factory=dict)
     # For a sampler, the label of the worst place in each component of each failed point, likewise.
     failed_places: dict[bytes, tuple[str, ...]] = field(default_factory=dict)
     # None stands for independent standard normals.
@@ -96,13 +97,12 @@ class Task:
         if len(points) == 0:
             return np.empty(0)
         margins = yield from self.components(points)
-        if margins.shape[1] > 1:
-            margins = margins / self._common_units(margins)
+        margins = self._in_common_units(margins)
         values = self.system.margin(margins)
         if margins.shape[1] > 1:
-            failed = values <= 0
-            for point, row in zip(points[failed], margins[failed], strict=True):
-                self.failed_components[point.tobytes()] = row
+            keys = (point.tobytes() for point in points[values <= 0])
+            standings = self.system.standing(margins[values <= 0])
+            self.failed_components.update(zip(keys, standings, strict=True))
         return np.where(np.isnan(values), np.inf if self.on_error == "safe" else -np.inf, values)
 
     def report(self, probability: float, interval: tuple[float, float], stage: str) -> None:
@@ -111,15 +111,19 @@ class Task:
         self.history.append(step)
         self.on_step(step)
 
-    def _common_units(self, margins: Floats) -> Floats:
-        """Each component's spread in the first batch, so that none leads by its units alone."""
+    def _in_common_units(self, margins: Floats) -> Floats:
+        """Each component over its spread, so that none leads by its units alone.
+
+        The first batch fixes the spreads: a sampler compares its margins with all later ones.
+        """
+        if margins.shape[1] == 1:
+            return margins
+        finite = np.abs(margins) < HUGE
         if self._units is None:
-            usable = margins[(np.abs(margins) < HUGE).all(axis=1)]
-            if len(usable) == 0:
-                return np.ones(margins.shape[1])
-            spread = usable.std(axis=0) if len(usable) > 1 else np.abs(usable[0])
-            self._units = np.where(spread > 0, spread, 1.0)
-        return self._units
+            columns = (column[rows] for column, rows in zip(margins.T, finite.T, strict=True))
+            spreads = [x.std() if len(x) > 1 else np.abs(x).sum() for x in columns]
+            self._units = np.array([spread or 1.0 for spread in spreads])
+        return np.divide(margins, self._units, out=margins.copy(), where=finite)
 
 
 class Method(ABC):
@@ -131,11 +135,17 @@ class Method(ABC):
 
     @abstractmethod
     def default_budget(self, dimension: int) -> int:
-        """The cap on evaluations when the user gives none."""
+        """The cap on runs when the user gives none."""
 
     def check(self, dimension: int, budget: int) -> None:  # noqa: B027
-        """Raise ValueError, before any evaluation, if the options cannot suit the problem."""
+        """Raise ValueError, before any run, if the options cannot suit the problem."""
 
     @abstractmethod
     def run(self, task: Task) -> Steps[Estimate]:
         """Estimate P(margin <= 0) within `task.budget`, with `task.rng` the only randomness."""
+
+    def _check_option(self, option: str, check: Callable[..., Any], *limits: Any) -> None:
+        """Keep the option as `check` returns it. None passes if it is the option's default."""
+        value = getattr(self, option)
+        if value is not None or getattr(type(self), option) is not None:
+            object.__setattr__(self, option, check(option, value, *limits))

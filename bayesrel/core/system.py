@@ -1,9 +1,11 @@
 """How the margins of several components combine into the margin of a system."""
 
 from dataclasses import dataclass
+from functools import reduce
 from typing import Literal
 
 import numpy as np
+from numpy.typing import NDArray
 
 from bayesrel.core.arrays import Floats, Ints
 
@@ -31,8 +33,16 @@ class System:
         if self.layout == "series":
             return np.asarray(margins.min(axis=-1))
         cuts = self.cut_sets(margins.shape[-1])
-        return np.asarray(np.min([margins[..., cut].max(axis=-1) for cut in cuts], axis=0))
+        return np.asarray(reduce(np.minimum, (margins[..., cut].max(axis=-1) for cut in cuts)))
 
     def governing(self, margins: Floats) -> Ints:
         """The column (n,) whose margin (n, k) is the system's: in a cut set, the last to fail."""
         return np.asarray((margins == self.margin(margins)[:, None]).argmax(axis=1))
+
+    def standing(self, margins: Floats) -> NDArray[np.int8]:
+        """Margins (n, k) of failures at a byte each, which still show what fails and governs.
+
+        1 is safe, 0 has failed, -1 is at the system's own margin and -2 is below it.
+        """
+        system = self.margin(margins)[:, None]
+        return (margins > 0).astype(np.int8) - (margins <= system) - (margins < system)

@@ -32,8 +32,7 @@ class MonteCarlo(Method):
     samples: int | None = None
 
     def __post_init__(self) -> None:
-        if self.samples is not None:
-            object.__setattr__(self, "samples", whole("samples", self.samples, 1, MOST_SAMPLES))
+        self._check_option("samples", whole, 1, MOST_SAMPLES)
 
     def default_budget(self, dimension: int) -> int:
         return self.samples or 1_000_000

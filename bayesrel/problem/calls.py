@@ -75,7 +75,7 @@ class Model:
 
     @cached_property
     def _entries(self) -> set[int]:
-        """How many margins runs have returned."""
+        """The numbers of margins that runs have returned so far, which size the next piece."""
         return set()
 
     def _in_pieces(self, x: Floats) -> Iterator[Returned]:

@@ -40,9 +40,7 @@ class Column:
         if self.pick == "absmax":
             own_sign = np.concatenate([values >= 0, values < 0])
             values = np.concatenate([values, -values])
-            labels = np.tile(
-                np.arange(len(self.values)).astype(str) if labels is None else labels, 2
-            )
+            labels = np.tile(_labels_of(self), 2)
         value = float(values.min() if self.pick == "min" else values.max()) + 0.0
         return Extreme(value, {id(values): _Branch(values, labels, own_sign, values)}, self)
 
@@ -86,10 +84,7 @@ class Extreme(float):
         values[worst] = self
         if len(parts) == 1:
             return Field(values, None if parts[0].labels is None else shared(parts[0].labels))
-        labels = [
-            np.arange(len(p.values)).astype(str) if p.labels is None else p.labels for p in parts
-        ]
-        return Field(values, shared(np.concatenate(labels)))
+        return Field(values, shared(np.concatenate([_labels_of(part) for part in parts])))
 
     def column(self) -> Column | None:
         """As a column to be stored, from which `Column.output` gives this number again."""
@@ -112,9 +107,8 @@ class Extreme(float):
             forms.append(_Branch(sizes, branch.labels[:half]))
         for form in forms:
             worst = float(form.values.max() if greatest else form.values.min())
-            if (worst <= self if greatest else worst >= self) or math.isclose(
-                worst, self, rel_tol=_ROUNDING
-            ):
+            bounded = worst <= self if greatest else worst >= self
+            if bounded or math.isclose(worst, self, rel_tol=_ROUNDING):
                 yield form
                 return
 
@@ -137,6 +131,10 @@ class Extreme(float):
         return float, (float(self),)
 
 
+def _labels_of(column: Column | _Branch) -> Labels:
+    return np.arange(len(column.values)).astype(str) if column.labels is None else column.labels
+
+
 def _plain(value: Any) -> Any:
     return value._plain if isinstance(value, Extreme) else value
 
@@ -145,17 +143,15 @@ def _traced(operation: Callable[..., Any], operands: tuple[Any, ...], ufunc: Any
     """The operation's own result, with `ufunc` done on each column."""
     plain = [_plain(operand) for operand in operands]
     result = operation(*plain)
-    if not isinstance(result, float) or not all(
-        isinstance(p, int | float | np.number) for p in plain
-    ):
+    scalars = all(isinstance(operand, int | float | np.number) for operand in plain)
+    if not (scalars and isinstance(result, float)):
         return result
     sources = [operand._branches if isinstance(operand, Extreme) else {} for operand in operands]
     branches: dict[int, _Branch] = {}
     if ufunc in _CHOICES:  # the worse of two is the worst of both their columns
         for value, source in zip(plain, sources, strict=True):
-            for branch in source.values() or [
-                _Branch(np.array([float(value)]), np.array(["other"]))
-            ]:
+            alone = _Branch(np.array([float(value)]), np.array(["other"]))
+            for branch in source.values() or [alone]:
                 branches[id(branch.values)] = branch._replace(origin=branch.values)
     else:
         with np.errstate(all="ignore"):

@@ -41,6 +41,8 @@ class Evaluated(NamedTuple):
 
 
 class LimitState(Protocol):
+    """A `Command`, or a study file's model. Only `evaluate` has to be written."""
+
     deck: Deck
     margin: Margin | dict[str, Any] | None  # None if a run gives the value of g itself
     conditions: tuple[Condition, ...] = ()
@@ -106,9 +108,8 @@ def numbered(values: Iterable[float]) -> dict[str, float]:
 
 def outputs_and_columns(read: Any) -> tuple[dict[str, float], dict[str, Column]]:
     """Named outputs as plain numbers, and the arrays among them or behind them."""
-    message = f"the outputs must be a dict of name to number or array, not {shown(read)}"
     if not isinstance(read, Mapping):
-        raise coded("bad-outputs", BadReturnError(message))
+        raise _bad_outputs(read)
     outputs, columns = {}, {}
     for name, value in read.items():
         if is_number(value):
@@ -118,8 +119,13 @@ def outputs_and_columns(read: Any) -> tuple[dict[str, float], dict[str, Column]]
         elif array := field_of(value):
             columns[str(name)] = Column(array.values, array.labels, "all")
         else:
-            raise coded("bad-outputs", BadReturnError(message))
+            raise _bad_outputs(read)
     return outputs, columns
+
+
+def _bad_outputs(read: Any) -> BadReturnError:
+    message = f"the outputs must be a dict of name to number or array, not {shown(read)}"
+    return coded("bad-outputs", BadReturnError(message))
 
 
 def has_nan(value: Any) -> bool:

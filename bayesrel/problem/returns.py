@@ -79,12 +79,12 @@ class Convention:
             return self._component(returned, n, "g")
         if hasattr(returned, "_asdict") or (hasattr(returned, "keys") and not _is_series(returned)):
             return None
-        listing = isinstance(returned, list | tuple)
-        if listing and len(returned) <= FEW_MARGINS:
+        is_list = isinstance(returned, list | tuple)
+        if is_list and len(returned) <= FEW_MARGINS:
             return None
         if (array := _numbers(returned)) is None or array.ndim < (1 if n is None else 2):
             return None
-        if n is not None and listing:  # a column for each margin
+        if n is not None and is_list:  # a column for each margin
             array = np.moveaxis(array, -1, 0)
         if n is not None and len(array) != n:
             return None
@@ -97,6 +97,7 @@ class Convention:
         return self._field(array, n, labels, "g")
 
     def _component(self, value: Any, n: int | None, source: str, hint: str = "") -> _Component:
+        """One margin or field. `source` and `hint` are for the message if it is neither."""
         extreme = isinstance(value, Extreme) and n is None and (self.series or not self.system)
         if extreme and (field := value.field(self.above)):
             return _Component(np.array([float(value)]), field.values[None], field.labels, False)
@@ -158,6 +159,7 @@ class Convention:
 
 
 def is_numbered(labels: Labels | None) -> bool:
+    """Whether these are the places g1, g2 and so on of one plain array of modest length."""
     if labels is None or not FEW_MARGINS < len(labels) <= MOST_NUMBERED:
         return False
     return bool(np.array_equal(labels, _counted(len(labels))))
@@ -190,8 +192,8 @@ def order_of(names: Sequence[str], order: Sequence[str]) -> list[int]:
     if position.keys() != set(order):
         message = (
             f"g returned the margins {listed(names)}, but {listed(order)} were expected, as "
-            "before: it must return the same ones at every point. An array in a dict may change "
-            "its length"
+            "before: it must return the same ones at every point. If their number changes, as "
+            "with the mesh, return {'name': margins} with system='series', in a new store"
         )
         raise coded("other-margins", BadReturnError(message))
     return [position[name] for name in order]

@@ -45,7 +45,7 @@ def metropolis(
     """Advance a chain from each seed (n, d) by `steps`, one number or one (n,) for each.
 
     The chains go in step, so `evaluate` gets one batch a sweep. A step costs at most one
-    evaluation, and none if the move proposes the point it is at. With `keep=False` only the
+    run, and none if the move proposes the point it is at. With `keep=False` only the
     ends are returned.
     """
     lengths = np.broadcast_to(steps, len(points))

@@ -29,11 +29,11 @@ def holds(result, truth):
 @pytest.mark.parametrize("method", METHODS)
 @pytest.mark.parametrize("dimension", [1, 2, 20])
 def test_the_mean_is_exact_and_the_interval_holds(method, dimension):
-    runs = [br.estimate(standard(flat, dimension), method, seed=seed) for seed in range(12)]
-    ratios = np.array([run.probability for run in runs]) / ndtr(-3)
-    assert abs(ratios.mean() - 1) < 3.5 * np.linalg.norm([run.cov for run in runs]) / 12
-    assert sum(holds(run, ndtr(-3)) for run in runs) >= 9
-    assert all(run.converged for run in runs)
+    results = [br.estimate(standard(flat, dimension), method, seed=seed) for seed in range(12)]
+    ratios = np.array([result.probability for result in results]) / ndtr(-3)
+    assert abs(ratios.mean() - 1) < 3.5 * np.linalg.norm([result.cov for result in results]) / 12
+    assert sum(holds(result, ndtr(-3)) for result in results) >= 9
+    assert all(result.converged for result in results)
 
 
 @pytest.mark.parametrize(

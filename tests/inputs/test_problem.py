@@ -12,6 +12,7 @@ from scipy import stats
 
 import bayesrel as br
 from bayesrel.core.protocol import HUGE
+from bayesrel.core.system import System
 
 INPUTS = {"a": br.normal(0, 1), "count": 3, "b": br.lognormal(2, 1)}
 X = np.array([[1.0, 2.0], [3.0, 5.0], [0.0, -1.0]])
@@ -101,6 +102,15 @@ def test_components_keep_their_columns_and_a_bare_nan_is_a_crash():
 def test_systems_combine_their_margins(system, margin):
     layout = br.Problem(sum, 1, system=system)._system_for(("p", "q", "r"))
     assert layout.margin(np.array([-1.0, 2.0, 5.0])) == margin
+
+
+@pytest.mark.parametrize("layout", ["series", "parallel", ((0, 1), (1, 2), (3,))])
+def test_a_failures_standing_shows_what_fails_and_what_governs(layout):
+    system, margins = System(layout), np.random.default_rng(0).normal(size=(300, 4)).round(1)
+    margins = margins[system.margin(margins) <= 0]
+    standing = system.standing(margins)
+    assert np.array_equal(standing <= 0, margins <= 0)
+    assert np.array_equal(system.governing(standing), system.governing(margins))
 
 
 @pytest.mark.parametrize(

@@ -162,7 +162,7 @@ def test_resampling_refuses_weights_that_are_all_zero():
         residual_counts(np.zeros(3), 3, np.random.default_rng(0))
 
 
-def test_a_ridge_parts_two_niches():
+def test_a_barrier_parts_two_niches():
     def margin(u):
         return 3 - np.abs(u[:, 0])
 

@@ -1,3 +1,5 @@
+"""Resampling, the step of sequential Monte Carlo, and the errors that they give."""
+
 import math
 
 import numpy as np

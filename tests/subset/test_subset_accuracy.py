@@ -19,8 +19,11 @@ def linear(beta, dimension=2):
     return br.Problem(lambda u: beta - u.sum(axis=1) / dimension**0.5, dimension, vectorized=True)
 
 
-def repeat(problem, method, runs):
-    return [br.estimate(problem, method, seed=seed) for seed in range(runs)]
+def repeat(problem, method, studies):
+    """Estimates from the method alone, since building each result would cost more than they do."""
+    d = problem.dimension
+    tasks = (Task(d, method.default_budget(d), np.random.default_rng(s)) for s in range(studies))
+    return [drive(method.run(task), lambda u: problem.g(u)[:, None]) for task in tasks]
 
 
 def assert_unbiased(estimates, truth):
@@ -59,7 +62,7 @@ def test_a_staircase_is_unbiased(method, step):
 
 
 def test_monte_carlo_is_unbiased_and_stops_at_five_per_cent():
-    results = repeat(linear(2.0), "mc", 40)
+    results = repeat(linear(2.0), br.MonteCarlo(), 40)
     assert_unbiased([result.probability for result in results], stats.norm.sf(2))
     assert_intervals_hold(results, stats.norm.sf(2))
     assert all(result.converged and 0.04 < result.cov <= 0.05 for result in results)
@@ -91,7 +94,7 @@ def test_the_curve_is_the_distribution_function_of_g(method):
 def test_the_hidden_mode_is_found(method):
     problem = br.problems.get("piecewise_linear")
     results = repeat(problem, method, 10)
-    assert sum(result.failure_samples[:, 0].max() >= 4 for result in results) >= 9
+    assert sum(result.failures.points[:, 0].max() >= 4 for result in results) >= 9
     assert_intervals_hold(results, problem.reference)
 
 

@@ -118,6 +118,15 @@ def test_only_the_order_of_the_margins_matters_on_the_way_to_failure(name):
     assert len({(result.probability, result.evaluations) for result in results}) == 1
 
 
+def test_a_margin_that_is_at_first_always_infinite_does_not_upset_the_levels():
+    def margins(u):
+        return {"yield": 1e-3 * (4 - u[:, 0]), "buckling": np.where(u[:, 0] > 3.6, 50, np.inf)}
+
+    method, problem = br.SuS(samples=300), br.Problem(margins, 2, vectorized=True, system="series")
+    alone = run(lambda u: 4 - u[:, 0], method)
+    assert br.estimate(problem, method, seed=0).probability == alone.probability > 0
+
+
 def test_the_values_of_the_margins_tell_a_minimum_from_a_slope():
     def ending(g):
         return code_of(run(g, br.SuS(samples=300), dimension=1)._estimate.stop_reason)
@@ -146,6 +155,7 @@ def test_emptied_and_unsampled_bins_are_bounded():
         (lambda: br.SuS(samples="many"), "whole number"),
         (lambda: br.SuS(samples=20, p0=0.01), "no seed"),
         (lambda: br.SuS(p0=10), "p0 must be"),
+        (lambda: br.SuS(p0=None), "p0 must be a number"),
         (lambda: br.SuS(p0=0.99), "0.1 to 0.3 is best"),
         (lambda: br.SuS(move="metropolys"), "did you mean 'metropolis'"),
         (lambda: br.MonteCarlo(samples=0), "samples must be"),
@@ -166,7 +176,7 @@ def test_emptied_and_unsampled_bins_are_bounded():
         (lambda: br.SuS(samples=10**7), "too large to hold"),
     ],
 )
-def test_a_bad_option_is_refused_before_any_evaluation(attempt, message):
+def test_a_bad_option_is_refused_before_any_run(attempt, message):
     calls = []
     with pytest.raises((TypeError, ValueError), match=message):
         run(calls.append, attempt(), dimension=30)

@@ -10,7 +10,7 @@ from bayesrel.core.protocol import Steps, Task
 from bayesrel.methods.importance import smoothing
 from bayesrel.sampling.mixture.fit import choose_mixture
 from bayesrel.sampling.mixture.sample import ImportanceSample
-from bayesrel.sampling.monte_carlo import MonteCarloSample
+from bayesrel.sampling.monte_carlo import Batch, MonteCarloSample
 from bayesrel.sampling.weights import from_logs, log_mean
 
 MOST_LEVELS = 30
@@ -18,8 +18,6 @@ MOST_LEVELS = 30
 USABLE_COV = 0.2
 # From here on a level's sample may not support a component for a mode that is still faint.
 MANY_INPUTS = 10
-# Independent draws are precise, so on a surrogate a level grows less than one of chains does.
-FREE_FACTOR = 10
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -36,25 +34,21 @@ class ICE(smoothing.SmoothedMethod):
     name = "ice"
     components: int | None = None
 
+    # Independent draws are precise, so on a surrogate a level grows less than one of chains does.
+    _free_factor = 10
+
     def __post_init__(self) -> None:
         super().__post_init__()
-        if self.components is not None:
-            object.__setattr__(self, "components", whole("components", self.components, 1, 100))
+        self._check_option("components", whole, 1, 100)
 
     def default_budget(self, dimension: int) -> int:
-        return (MOST_LEVELS + 1) * (self.samples or _usual_size(dimension))
+        return (MOST_LEVELS + 1) * (self.samples or self._usual_size(dimension))
 
-    def run(self, task: Task) -> Steps[Estimate]:
-        size = self._level_size(task, _usual_size(task.dimension), FREE_FACTOR)
-        sample = plain = MonteCarloSample()
-        batch = yield from plain.grow(task, size)
-        plain.report(task, "level 0")
-        width = math.inf
-        if smoothing.is_sharp(batch.margins, width) or task.remaining < size:
-            return (yield from plain.finish(task, size, 0.1))
-        if smoothing.is_flat(batch.margins):
-            return (yield from smoothing.without_slope(task, plain, size))
+    def _usual_size(self, dimension: int) -> int:
+        return min(max(2000, 20 * dimension), 10**7 // dimension + 1000)
 
+    def _sharpen(self, task: Task, plain: MonteCarloSample, first: Batch) -> Steps[Estimate]:
+        batch, size, width = first, plain.size, math.inf
         ending = smoothing.out_of_levels(MOST_LEVELS)
         for level in range(1, MOST_LEVELS + 1):
             width = smoothing.next_width(batch.margins, batch.log_weights, width)
@@ -91,7 +85,3 @@ def _caution(inputs: int) -> tuple[Notice, ...]:
         "a sign. Unless you know there is only one, confirm the result with 'nis'."
     )
     return (Notice("many_inputs", text),)
-
-
-def _usual_size(dimension: int) -> int:
-    return min(max(2000, 20 * dimension), 10**7 // dimension + 1000)

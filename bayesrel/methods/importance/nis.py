@@ -10,7 +10,7 @@ from bayesrel.methods.importance.nis_chains import FailureChains
 from bayesrel.methods.importance.nis_search import DESCENTS_PER_NICHE, NicheSearch
 from bayesrel.sampling.mixture.sample import ImportanceSample
 from bayesrel.sampling.monte_carlo import MonteCarloSample
-from bayesrel.sampling.sizes import largest_batch
+from bayesrel.sampling.sizes import check_level, largest_batch
 
 PILOT = 20
 MOST_FITS = 8
@@ -53,16 +53,16 @@ class NIS(Method):
     max_niches: int | None = None
 
     def __post_init__(self) -> None:
-        if self.samples is not None:
-            object.__setattr__(self, "samples", whole("samples", self.samples, 10, 1_000_000))
-        if self.max_niches is not None:
-            object.__setattr__(self, "max_niches", whole("max_niches", self.max_niches, 1, 200))
-        if self.target_cov is not None:
-            object.__setattr__(self, "target_cov", number("target_cov", self.target_cov, 0, 1))
-        object.__setattr__(self, "p0", number("p0", self.p0, 1e-4, 1))
+        self._check_option("samples", whole, 10, 1_000_000)
+        self._check_option("p0", number, 1e-4, 1)
+        self._check_option("target_cov", number, 0, 1)
+        self._check_option("max_niches", whole, 1, 200)
 
     def default_budget(self, dimension: int) -> int:
         return max(100_000, 300 * dimension)
+
+    def check(self, dimension: int, budget: int) -> None:
+        check_level(self.samples, dimension, budget)
 
     def run(self, task: Task) -> Steps[Estimate]:
         effort = FREE if task.free else PAID

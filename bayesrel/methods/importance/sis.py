@@ -15,7 +15,7 @@ from bayesrel.core.protocol import Steps, Task
 from bayesrel.methods.importance import smoothing
 from bayesrel.methods.importance.smoothing import log_smoothed
 from bayesrel.sampling.genealogy import Genealogy, Particles
-from bayesrel.sampling.monte_carlo import MonteCarloSample
+from bayesrel.sampling.monte_carlo import Batch, MonteCarloSample
 from bayesrel.sampling.moves import ConditionalSampling
 from bayesrel.sampling.smc import smc_step
 from bayesrel.sampling.weights import from_logs, log_mean
@@ -43,19 +43,10 @@ class SIS(smoothing.SmoothedMethod):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        object.__setattr__(self, "p0", number("p0", self.p0, 1e-4, 1))
+        self._check_option("p0", number, 1e-4, 1)
 
-    def run(self, task: Task) -> Steps[Estimate]:
-        size = self._level_size(task, 2000)
-        plain = MonteCarloSample()
-        first = yield from plain.grow(task, size)
-        plain.report(task, "level 0")
-        width = math.inf
-        if smoothing.is_sharp(first.margins, width) or task.remaining < size:
-            return (yield from plain.finish(task, size, 0.1))
-        if smoothing.is_flat(first.margins):
-            return (yield from smoothing.without_slope(task, plain, size))
-
+    def _sharpen(self, task: Task, plain: MonteCarloSample, first: Batch) -> Steps[Estimate]:
+        size, width = plain.size, math.inf
         count = max(round(self.p0 * size), 2)
         steps = size // count + (np.arange(count) < size % count)
         genealogy, move, log_mass = Genealogy(), ConditionalSampling(), 0.0

@@ -4,7 +4,9 @@ The targets and the rule for sigma are those of Papaioannou, Papadimitriou and S
 """
 
 import math
+from abc import abstractmethod
 from dataclasses import dataclass, replace
+from typing import ClassVar
 
 import numpy as np
 from scipy.special import log_ndtr
@@ -14,8 +16,8 @@ from bayesrel.core.checks import whole
 from bayesrel.core.codes import Notice
 from bayesrel.core.estimate import Estimate
 from bayesrel.core.protocol import HUGE, Method, Steps, Task
-from bayesrel.sampling.monte_carlo import MonteCarloSample
-from bayesrel.sampling.sizes import FREE_FACTOR, check_level, level_size
+from bayesrel.sampling.monte_carlo import Batch, MonteCarloSample
+from bayesrel.sampling.sizes import FREE_FACTOR, MOST_SAMPLES, check_level, level_size
 from bayesrel.sampling.weights import effective_size, from_logs
 
 # Of the weights that lead from one target to the next, and from the last to failure itself.
@@ -26,24 +28,50 @@ LEAST_RATIO = 0.02
 LEAST_MASS = 1e-25
 MOST_LEVELS = 50
 PLANNED_LEVELS = 14  # a small budget is divided so as to reach about 1e-9
+PLAIN_COV = 0.1  # the target of a study that turns out to be plain Monte Carlo
+_FLAT = Notice(
+    "flat",
+    "g has the same value at all safe samples, so there is no slope to follow and the study "
+    "was plain Monte Carlo. If you can, return a margin that varies smoothly, or try 'nis'.",
+)
 
 
 @dataclass(frozen=True, kw_only=True)
 class SmoothedMethod(Method):
+    """The first level is plain Monte Carlo. The methods differ in how they go on from it."""
+
     samples: int | None = None
 
+    _free_factor: ClassVar[int] = FREE_FACTOR
+
     def __post_init__(self) -> None:
-        if self.samples is not None:
-            object.__setattr__(self, "samples", whole("samples", self.samples, 20, 10_000_000))
+        self._check_option("samples", whole, 20, MOST_SAMPLES)
 
     def default_budget(self, dimension: int) -> int:
-        return MOST_LEVELS * (self.samples or 2000)
+        return MOST_LEVELS * (self.samples or self._usual_size(dimension))
 
     def check(self, dimension: int, budget: int) -> None:
         check_level(self.samples, dimension, budget)
 
-    def _level_size(self, task: Task, usual: int, free_factor: int = FREE_FACTOR) -> int:
-        return self.samples or max(level_size(task, usual, PLANNED_LEVELS, free_factor), 50)
+    def run(self, task: Task) -> Steps[Estimate]:
+        usual = self._usual_size(task.dimension)
+        size = self.samples or max(level_size(task, usual, PLANNED_LEVELS, self._free_factor), 50)
+        plain = MonteCarloSample()
+        first = yield from plain.grow(task, size)
+        plain.report(task, "level 0")
+        if is_sharp(first.margins, math.inf) or task.remaining < size:
+            return (yield from plain.finish(task, size, PLAIN_COV))
+        if _is_flat(first.margins):
+            estimate = yield from plain.finish(task, size, PLAIN_COV)
+            return replace(estimate, warnings=(_FLAT, *estimate.warnings))
+        return (yield from self._sharpen(task, plain, first))
+
+    def _usual_size(self, dimension: int) -> int:
+        return 2000
+
+    @abstractmethod
+    def _sharpen(self, task: Task, plain: MonteCarloSample, first: Batch) -> Steps[Estimate]:
+        """Pass through the targets in levels as large as the `first`, which `plain` holds."""
 
 
 def log_smoothed(margins: Floats, width: float) -> Floats:
@@ -105,7 +133,7 @@ def out_of_levels(most: int) -> Notice:
     return Notice("most_levels", f"the limit of {most} levels was reached")
 
 
-def is_flat(margins: Floats) -> bool:
+def _is_flat(margins: Floats) -> bool:
     """Whether all safe points have one margin, so that none shows the way to failure."""
     safe = margins[margins > 0]
     return len(safe) > 1 and bool(np.all(safe == safe[0]))
@@ -121,14 +149,3 @@ def dead_end(task: Task, size: int, margins: Floats, log_mass: float, level: int
     if margins.min() == margins.max():
         return Notice("plateau", f"g is flat at level {level}, with no slope to follow")
     return None
-
-
-def without_slope(task: Task, plain: MonteCarloSample, size: int) -> Steps[Estimate]:
-    """Go on by plain Monte Carlo, which is all that a pass-or-fail g allows."""
-    estimate = yield from plain.finish(task, size, 0.1)
-    warning = Notice(
-        "flat",
-        "g has the same value at all safe samples, so there is no slope to follow and the study "
-        "was plain Monte Carlo. If you can, return a margin that varies smoothly, or try 'nis'.",
-    )
-    return replace(estimate, warnings=(warning, *estimate.warnings))

@@ -48,14 +48,14 @@ class Tangent:
 
 @dataclass
 class Analysis:
-    """If the origin fails, it is `inverted`: then its regions are those of safety."""
+    """The searches of one study. If the origin fails it is `inverted`, and they seek safety."""
 
     task: Task
     step: float
     inverted: bool = False
     width: int = 1  # how many margins g gives
     tangents: list[Tangent] = field(default_factory=list)
-    # Why searches failed: of the cut sets that have no design point, and all that were cut short.
+    # How the last search ended for each cut set that has no design point, or that was cut short.
     lost: list[Outcome] = field(default_factory=list)
     _seen: dict[bytes, Floats] = field(default_factory=dict)
 

@@ -44,8 +44,7 @@ class FORM(Method):
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "starts", _checked_starts(self.starts))
-        if self.step is not None:
-            object.__setattr__(self, "step", number("step", self.step, 0, 2))
+        self._check_option("step", number, 0, 2)
 
     def default_budget(self, dimension: int) -> int:
         count = self.starts if isinstance(self.starts, int) else len(self.starts)
@@ -95,6 +94,8 @@ class FORM(Method):
         )
 
     def analysed(self, surrogate: Surrogate, failures: Failures | None, inputs: Any) -> Analysis:
+        """The design points of a surrogate, sought from its failures and from the starts."""
+
         def margins(points: Floats) -> Floats:
             return np.clip(surrogate.smooth(points), -HUGE, HUGE)[:, None]
 

@@ -11,6 +11,7 @@ from scipy.sparse.linalg import LinearOperator, eigsh
 from bayesrel.core.arrays import Floats, Ints
 from bayesrel.core.checks import is_number, one_of, shown, whole
 from bayesrel.methods.subset.cells import Cells
+from bayesrel.sampling.directions import unit
 
 MOST_BINS = 1024
 # A number of sectors, "orthants", directions (bins, d), or a function from points to labels.
@@ -43,7 +44,7 @@ def checked_choice(bins: Any) -> BinChoice:
     whole("the number of directions in bins", len(directions), 1, MOST_BINS)
     if not (np.isfinite(directions).all() and directions.any(axis=1).all()):
         raise ValueError("each direction in bins must be finite and not all zeros")
-    if len(np.unique(_unit(directions).round(9) + 0.0, axis=0)) < len(directions):
+    if len(np.unique(unit(directions).round(9) + 0.0, axis=0)) < len(directions):
         raise ValueError("two directions in bins point the same way; leave one out")
     return tuple(map(tuple, directions.tolist()))
 
@@ -107,12 +108,7 @@ def plane_of_descent(points: Floats, margins: Floats) -> Floats:
 
 
 def _cones(directions: Floats) -> Bins:
-    return Bins(Cells(_unit(directions), np.zeros(len(directions))), len(directions))
-
-
-def _unit(directions: Floats) -> Floats:
-    scaled = directions / np.abs(directions).max(axis=1, keepdims=True)
-    return np.asarray(scaled / np.linalg.norm(scaled, axis=1, keepdims=True))
+    return Bins(Cells(unit(directions), np.zeros(len(directions))), len(directions))
 
 
 class _Numbered:

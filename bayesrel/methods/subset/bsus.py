@@ -31,9 +31,8 @@ class BSuS(SubsetMethod):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        object.__setattr__(self, "neighbours", number("neighbours", self.neighbours, 0, 1))
-        branches = whole("max_branches", self.max_branches, 1, MOST_BRANCHES)
-        object.__setattr__(self, "max_branches", branches)
+        self._check_option("neighbours", number, 0, 1)
+        self._check_option("max_branches", whole, 1, MOST_BRANCHES)
 
     def _cost_to(self, probability: float) -> float:
         return super()._cost_to(probability) * self.max_branches

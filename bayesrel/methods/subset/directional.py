@@ -78,10 +78,8 @@ class Directional:
     def _plans(self, tips: list[Level]) -> list[Plan]:
         """End the bins that are done, and choose the next threshold of the others."""
         plans = [plan for level in tips if (plan := self._plan(level))]
-        ended = [level for level in self.levels if level.ending]
-        found = sum(level.weight * len(level.failed) for level in ended)
         open_bound = sum(level.weight * len(seeds) for level, _, seeds in plans)
-        negligible = open_bound <= NEGLIGIBLE_SHARE * found
+        negligible = open_bound <= NEGLIGIBLE_SHARE * self.levels.found(ended=True)
         if negligible or self.task.remaining < min(self.samples, 2 * sum(len(p[2]) for p in plans)):
             for level, _, _ in plans:
                 level.ending = "negligible" if negligible else "budget"

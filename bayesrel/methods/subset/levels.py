@@ -131,6 +131,10 @@ class Levels(list[Level]):
         super().__init__()
         self.task, self.genealogy = task, Genealogy()
 
+    def found(self, ended: bool = False) -> float:
+        """The probability of the failures so far, or of those in levels that have `ended`."""
+        return sum(level.weight * len(level.failed) for level in self if level.ending or not ended)
+
     def draw(self, size: int, evaluate: Evaluate) -> Steps[Particles]:
         """Independent samples of the inputs."""
         points = self.task.rng.standard_normal((size, self.task.dimension))

@@ -31,9 +31,8 @@ class NSuS(SubsetMethod):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        object.__setattr__(self, "graph_size", whole("graph_size", self.graph_size, 3, 200))
-        branches = whole("max_branches", self.max_branches, 1, MOST_BRANCHES)
-        object.__setattr__(self, "max_branches", branches)
+        self._check_option("graph_size", whole, 3, 200)
+        self._check_option("max_branches", whole, 1, MOST_BRANCHES)
 
     def default_budget(self, dimension: int) -> int:
         return super().default_budget(dimension) + 15 * self.graph_size**2  # the midpoints

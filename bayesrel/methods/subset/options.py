@@ -9,16 +9,13 @@ from bayesrel.core.protocol import Method, Task
 from bayesrel.methods.subset.levels import LEAST_PROBABILITY
 from bayesrel.methods.subset.verdict import FEWEST_SAMPLES
 from bayesrel.sampling.moves import ConditionalSampling, ModifiedMetropolis, Move, RandomWalk
-from bayesrel.sampling.sizes import check_level, level_size
+from bayesrel.sampling.sizes import MOST_SAMPLES, PLANNED_PROBABILITY, check_level, level_size
 
 MOVES: dict[str, type[Move]] = {
     "conditional": ConditionalSampling,
     "metropolis": ModifiedMetropolis,
     "walk": RandomWalk,
 }
-MOST_SAMPLES = 10_000_000
-# The default size shrinks so that a small budget still reaches this probability.
-PLANNED_PROBABILITY = 1e-9
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -30,18 +27,16 @@ class SubsetMethod(Method):
     _default_samples: ClassVar[int] = 2000
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "p0", number("p0", self.p0, 0, 1))
+        self._check_option("p0", number, 0, 1)
         if not 0.001 <= self.p0 <= 0.9:
             raise ValueError(f"p0 must be from 0.001 to 0.9, not {self.p0:g}; 0.1 to 0.3 is best")
         one_of("move", self.move, MOVES)
-        if self.samples is not None:
-            samples = whole("samples", self.samples, FEWEST_SAMPLES, MOST_SAMPLES)
-            object.__setattr__(self, "samples", samples)
-            if samples * self.p0 < 1 - 1e-9:
-                raise ValueError(
-                    f"samples={samples} with p0={self.p0:g} leaves no seed for the next level; "
-                    f"raise samples to {math.ceil(1 / self.p0)} or more, or raise p0"
-                )
+        self._check_option("samples", whole, FEWEST_SAMPLES, MOST_SAMPLES)
+        if self.samples is not None and self.samples * self.p0 < 1 - 1e-9:
+            raise ValueError(
+                f"samples={self.samples} with p0={self.p0:g} leaves no seed for the next level; "
+                f"raise samples to {math.ceil(1 / self.p0)} or more, or raise p0"
+            )
 
     def default_budget(self, dimension: int) -> int:
         samples = max(self.samples or self._default_samples, 100)

@@ -109,8 +109,7 @@ class Tree:
         level.add(more)
 
     def _worth_growing(self, tips: list[Branch]) -> list[Branch]:
-        ended = [level for level in self.levels if level.ending]
-        found = sum(level.weight * len(level.failed) for level in ended)
+        found = self.levels.found(ended=True)
         for level in (tip.level for tip in tips if not tip.level.ending):
             if level.probability * self.p0 <= NEGLIGIBLE_SHARE * found:
                 level.ending = "negligible"

@@ -3,18 +3,14 @@
 import math
 
 from bayesrel.core.codes import Notice
-from bayesrel.core.estimate import Estimate
-from bayesrel.core.intervals import (
-    bound_if_none_failed,
-)
+from bayesrel.core.estimate import UNFINISHED_SHARE, Estimate
+from bayesrel.core.intervals import bound_if_none_failed
 from bayesrel.methods.subset.bounds import allow_for, at_zero, is_monte_carlo
 from bayesrel.methods.subset.details import level_table, level_tree
 from bayesrel.methods.subset.estimator import curve_of, failures_of
 from bayesrel.methods.subset.levels import Level, Levels
 from bayesrel.sampling.monte_carlo import none_found
 
-# A study has converged if its unfinished parts can add no more than this share.
-UNFINISHED_SHARE = 0.05
 FEWEST_SAMPLES = 10
 # The CoV of an estimate that rests on two or three lineages.
 ROUGH_COV = 0.7
@@ -90,7 +86,7 @@ def conclude(levels: Levels, part: str, unsampled: float = 0.0) -> Estimate:
 
 def report_progress(levels: Levels, tips: list[Level]) -> None:
     """The failures so far, under a top that the sets still being searched cannot exceed."""
-    found = sum(level.weight * len(level.failed) for level in levels)
+    found = levels.found()
     top = found + sum(tip.probability for tip in tips)
     depth = max(level.depth for level in levels)
     levels.task.report(min(found, 1.0), (0.0, min(top, 1.0)), f"level {depth}")

@@ -24,7 +24,7 @@ class Normals:
 
     @classmethod
     def fit(cls, points: Floats, weights: Floats, basis: Floats) -> Self:
-        """One normal, and its broad twin, for each cluster of the weighted points (n, d)."""
+        """One normal, and a defensive copy, for each cluster of the weighted points (n, d)."""
         points, rank = points @ basis, basis.shape[1]
         labels, parts = _clusters(points, weights), []
         for label in np.unique(labels):
