@@ -90,7 +90,7 @@ def in_order(laws: Mapping[str, Any], constants: Mapping[str, float]) -> dict[st
         order = list(TopologicalSorter(parents).static_order())
     except CycleError as error:
         circle = " is given ".join(map(repr, error.args[1][::-1]))
-        message = f"the conditions are circular: {circle}; let one of them stand alone"
+        message = f"the conditions are circular: {circle}; give one a distribution of its own"
         raise coded("circular_conditions", ValueError(message)) from None
     return {name: parents[name] for name in order if name in parents}
 
