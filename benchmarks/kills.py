@@ -32,13 +32,19 @@ FORMAT_1 = Path(__file__).parents[1] / "tests/store/release_1/sampler.db"
 KILLS = {"batches": 5, "asynchronous": 10}  # of each study
 
 
-def run(folder: Path, options: dict[str, Any]) -> None:
-    """Two failure modes and a corner where g crashes. Each call is logged as it begins."""
-    log = str(folder / "calls")
+def run(folder: Path, options: dict[str, Any], most: float) -> None:
+    """Two failure modes and a corner where g crashes. Each call is logged as it begins.
+
+    After the `most` calls it waits for its kill, which may come late on a busy machine.
+    """
+    log, allowed = str(folder / "calls"), [most]  # a bare number would change g's fingerprint
 
     def g(x):
         with open(log, "a") as calls:
-            calls.write(f"{x.tobytes().hex()}\n")
+            length = calls.write(f"{x.tobytes().hex()}\n")
+            overdue = calls.tell() > allowed[0] * length
+        if overdue:
+            time.sleep(600)
         if options.get("asynchronous"):  # so that runs end in another order than they began
             time.sleep(0.02 * 10 ** (x.sum() % 1))
         if x[0] < -3 and x[1] < -1:
@@ -64,9 +70,9 @@ def trial(root: Path, kills: int, **options: Any) -> Counter[str]:
     spacing = 0.8 * total / kills
     for _ in range(kills + 1):
         before = len(_calls(killed))
-        process = _start(killed, options)
-        if tally["kills"] < kills:
-            moment = before + rng.uniform(0.1, 1) * spacing
+        moment = before + rng.uniform(0.1, 1) * spacing if tally["kills"] < kills else np.inf
+        process = _start(killed, options, moment + 20)
+        if moment < np.inf:
             while process.is_alive() and len(_calls(killed)) < moment:
                 time.sleep(0.001)
             time.sleep(rng.uniform(0, 0.002))
@@ -132,8 +138,8 @@ def _rows(path: Path) -> dict[int, Any]:
         return store.rows
 
 
-def _start(folder: Path, options: dict[str, Any]) -> Any:
-    process = PROCESSES.Process(target=run, args=(folder, options))
+def _start(folder: Path, options: dict[str, Any], most: float = np.inf) -> Any:
+    process = PROCESSES.Process(target=run, args=(folder, options, most))
     process.start()
     return process
 

@@ -1,7 +1,7 @@
 """Points that a method asked for together, and the table of runs that a result keeps."""
 
 import math
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 
@@ -40,13 +40,28 @@ class Batch:
             self.values = np.full((len(self.values), components), np.nan)
 
 
+class _Block(NamedTuple):
+    """The runs of one call of g."""
+
+    positions: Ints
+    inputs: Floats
+    values: Floats
+    ids: Ints
+    outputs: dict[str, float]
+    crash: str  # the status of those that have no value
+    seconds: float
+    reused: bool
+
+
 class RunTable:
-    """Entries by position, so that the order of arrival does not show. Inherited ones are < 0."""
+    """Runs by position, so that the order of arrival does not show. Inherited ones are < 0."""
 
     def __init__(self, dimension: int) -> None:
-        self._dimension = dimension
         self._most = min(MOST_LISTED, _MOST_CELLS // dimension)
-        self._entries: dict[int, tuple[Any, ...]] = {}
+        none = np.empty(0, dtype=np.intp)
+        self._blocks = [
+            _Block(none, np.empty((0, dimension)), np.empty((0, 1)), none, {}, "", 0.0, False)
+        ]
 
     def add(
         self, batch: Batch, rows: Ints, outcome: Outcome, ids: Ints | None, reused: bool
@@ -54,25 +69,30 @@ class RunTable:
         if batch.first >= self._most:
             return
         seconds = math.nan if outcome.duration is None else outcome.duration / len(rows)
-        for i in np.flatnonzero(np.abs(batch.first + rows) < self._most).tolist():
-            x, values = batch.inputs[rows[i]].copy(), batch.values[rows[i]].copy()
-            status = outcome.status if np.isnan(values).any() else "ok"
-            number = 0 if ids is None else ids[i]
-            entry = (x, values, dict(outcome.outputs), status, seconds, reused, number)
-            self._entries[batch.first + int(rows[i])] = entry
+        listed = np.abs(batch.first + rows) < self._most
+        ids, rows = (np.zeros_like(rows) if ids is None else ids)[listed], rows[listed]
+        if len(rows):
+            arrays = batch.first + rows, batch.inputs[rows], batch.values[rows], ids
+            block = _Block(*arrays, dict(outcome.outputs), outcome.status, seconds, reused)
+            self._blocks.append(block)
 
     def runs(self, components: int, added: int) -> Runs:
-        entries = [self._entries[position] for position in sorted(self._entries)]
-        x, values, outputs, statuses, seconds, reused, ids = (
-            zip(*entries, strict=True) if entries else [()] * 7
-        )
+        positions, inputs, values, ids, *_ = zip(*self._blocks, strict=True)
+        order = np.argsort(np.concatenate(positions))
+        owners = np.repeat(np.arange(len(positions)), [len(part) for part in positions])[order]
+        blocks = [self._blocks[owner] for owner in owners.tolist()]
+        # Crashes that came before the first value have one column, whatever g returns.
+        table = np.vstack(
+            [v if v.shape[1] == components else v.repeat(components, axis=1) for v in values]
+        )[order]
+        crashed = np.isnan(table).any(axis=1).tolist()
         return Runs(
-            np.array(x).reshape(-1, self._dimension),
-            np.array([np.broadcast_to(row, components) for row in values]).reshape(-1, components),
-            outputs,
-            statuses,
-            np.array(seconds, dtype=float),
-            np.array(reused, dtype=bool),
-            np.array(ids, dtype=np.intp),
+            np.vstack(inputs)[order],
+            table,
+            tuple(block.outputs for block in blocks),
+            tuple(b.crash if bad else "ok" for b, bad in zip(blocks, crashed, strict=True)),
+            np.array([block.seconds for block in blocks], dtype=float),
+            np.array([block.reused for block in blocks], dtype=bool),
+            np.concatenate(ids)[order],
             added,
         )

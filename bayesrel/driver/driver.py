@@ -86,8 +86,6 @@ def estimate(
             identity = Identity(problem, calls_g=True)
             with Store.open(path, "write") as opened:
                 identity.claim(opened, keep_runs)
-                if warning := identity.warning(opened):  # now, before days are spent on it
-                    warnings.warn(warning, stacklevel=2)
                 return _study(settings, identity, opened, dispatcher, display)
         identity = Identity(problem, calls_g=True, on_file=False)
         if learns or identity.may_repeat:
@@ -96,13 +94,13 @@ def estimate(
 
 
 def _sample(
-    problem: Problem, settings: Settings, dispatcher: Dispatcher, shown: Progress
+    problem: Problem, settings: Settings, dispatcher: Dispatcher, display: Progress
 ) -> Result:
     """With nothing to store and no run to be used twice, there are no books to keep."""
     seed = new_seed() if settings.seed is None else settings.seed
-    stepper = Stepper(problem, replace(settings, seed=seed), shown)
+    stepper = Stepper(problem, replace(settings, seed=seed), display)
     stepper.start()
-    shown.live()
+    display.live()
     while not stepper.done:  # bounded by the budget
         batch = stepper.batch
         dispatcher.evaluate(batch.inputs, batch.waiting, partial(stepper.record, batch))
@@ -111,22 +109,26 @@ def _sample(
 
 
 def _study(
-    settings: Settings, identity: Identity, store: Store, dispatcher: Dispatcher, shown: Progress
+    settings: Settings, identity: Identity, store: Store, dispatcher: Dispatcher, display: Progress
 ) -> Result:
+    """The loop in which each run is recorded, and none is made that the store can serve."""
+
     def settle(rows: list[Row]) -> None:
         def take(some: Ints, outcome: Outcome) -> None:
             study.save([rows[i] for i in some], outcome)
 
         dispatcher.evaluate(study.ledger.inputs(rows), np.arange(len(rows)), take)
 
-    study = StoredStudy(settings, identity, dispatcher.workers, shown, settle)
+    study = StoredStudy(settings, identity, dispatcher.workers, display, settle)
     study.attach(store)
+    if warning := identity.warning(store):  # now, before days are spent on it
+        warnings.warn(warning, stacklevel=3)
     try:
         study.resume()
         rows = study.catch_up()
         while not study.done:  # bounded by the budget
             batch = study.replay.stepper.batch
-            shown.live()
+            display.live()
             study.replay.started(rows)
             dispatcher.start(batch.inputs[rows], rows, partial(study.record, batch))
             if study.replay.stepper.task.overlapping:

@@ -16,6 +16,7 @@ from bayesrel.driver.relearning import StoredSurrogate, dumped
 from bayesrel.driver.replay import Replay, known_from, served, still_crashed
 from bayesrel.driver.settings import Settings
 from bayesrel.results.result import Result
+from bayesrel.store.fingerprint import differs
 from bayesrel.store.ledger import Ledger, same_values
 from bayesrel.store.rows import pack, unpack
 from bayesrel.store.store import Store, StudyRecord
@@ -45,8 +46,9 @@ def history_of(record: StudyRecord) -> tuple[Step, ...]:
     return tuple(Step(runs, p, tuple(ends), stage) for runs, p, ends, stage in record.history)
 
 
-def keep(store: Store, record: StudyRecord, result: Result, replay: Replay) -> None:
-    if not store.writer:
+def keep(ledger: Ledger, record: StudyRecord, result: Result, replay: Replay) -> None:
+    """Store the result, with all that is needed to tell later whether it still holds."""
+    if not ledger.store.writer:
         return
     estimate, surrogate = result._estimate, None
     if estimate.surrogate is not None:
@@ -65,6 +67,8 @@ def keep(store: Store, record: StudyRecord, result: Result, replay: Replay) -> N
         "figures": {name: getattr(result, name) for name in _FIGURES},
         "surrogate": surrogate,
         "crashed": np.array(sorted(replay.crashed), dtype=int),
+        # Where runs served for several points, their own values do not vouch for another margin.
+        "margin": ledger.setup.margin if replay.repeated else None,
     }
     latest = {
         "probability": result.probability,
@@ -73,7 +77,7 @@ def keep(store: Store, record: StudyRecord, result: Result, replay: Replay) -> N
         "converged": result.converged,
         "stop_reason": result.stop_reason,
     }
-    store.update_study(record, latest, _listed(result.history), content)
+    ledger.store.update_study(record, latest, _listed(result.history), content)
 
 
 def best(ledger: Ledger, lineage: Lineage, settings: Settings) -> Result | None:
@@ -92,6 +96,9 @@ def _holds(ledger: Ledger, content: dict[str, Any]) -> bool:
     runs, names = content["result"]["_runs"], content["result"]["_component_names"]
     ids = [*runs.ids.tolist(), *(content["surrogate"] or {}).get("ids", ())]
     if not still_crashed(ledger, content["crashed"].tolist()) or set(ids) - ledger.rows.keys():
+        return False
+    margins = content.get("margin"), ledger.setup.margin
+    if all(margins) and differs(*margins):
         return False
     return ledger.setup.margin is None or all(
         same_values(values, names, served(ledger, ledger.rows[number], x))
@@ -126,16 +133,14 @@ def _rebuilt(ledger: Ledger, lineage: Lineage, settings: Settings, record: Study
     else:
         replay.start()
         replay.catch_up()
-        stepper.paid = replay.unused()
+        stepper.paid = replay.unused
     probability, (low, high) = record.latest["probability"], record.latest["interval"]
     notes = []
     if stepper.estimate is None:
         stepper.estimate = Estimate(probability, (low, high), math.inf, False, "")
         notes.append(notices.rebuilt(None))
-    elif not low <= stepper.estimate.probability <= high:
-        bounds = stepper.estimate.interval
-        if bounds[0] > high or bounds[1] < low:
-            notes.append(notices.rebuilt(stepper.estimate.probability))
+    elif stepper.estimate.interval[0] > high or stepper.estimate.interval[1] < low:
+        notes.append(notices.rebuilt(stepper.estimate.probability))
     result = stepper.result(notes)
     if learns or notes or not math.isclose(result.probability, probability, rel_tol=1e-9):
         cov = cov_of(probability, (low, high))
@@ -151,7 +156,7 @@ def _rebuilt(ledger: Ledger, lineage: Lineage, settings: Settings, record: Study
         stop_reason=record.latest["stop_reason"],
         warnings=notices.without_budget_advice(result.warnings) if converged else result.warnings,
     )
-    keep(ledger.store, record, result, replay)
+    keep(ledger, record, result, replay)
     return result
 
 

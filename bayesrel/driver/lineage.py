@@ -15,7 +15,10 @@ _STUDY = ("method", "learns", "threshold", "fails", "system", "question")
 
 
 class Lineage:
-    """`workers` is None for ask and tell. `wanted` has the settings in full, as they are stored."""
+    """`records` are the study's starts so far, and `wanted` its settings as they are stored.
+
+    `workers` is None for ask and tell.
+    """
 
     def __init__(self, ledger: Ledger, settings: Settings, workers: int | None) -> None:
         self._ledger, self._settings, self._learns = ledger, settings, settings.method.learns
@@ -62,11 +65,17 @@ class Lineage:
         return self.records[-1]
 
     def counts(self, row: Row) -> bool:
+        """Whether the run need not be made again."""
         return row.status == "ok" or (row.crashed and not self._retries)
 
     def answered(self) -> list[Row]:
         """The runs that hold for this problem, whichever study made them."""
         return [row for row in self._ledger.rows.values() if self.counts(row)]
+
+    def paid(self) -> int:
+        """How many of them this study made."""
+        ours = self.ids
+        return sum(row.study in ours for row in self.answered())
 
     def outstanding(self) -> list[Row]:
         """The points that this study was asked for and has not been told."""
@@ -75,8 +84,9 @@ class Lineage:
 
     def finished(self) -> Iterator[StudyRecord]:
         """Those whose result answers the present call, the best first."""
-        settings, explicit = self._settings, ["batch_size"] * bool(self._settings.batch_size)
-        records = [record for record in self._alike(*explicit) if record.finished]
+        settings = self._settings
+        alike = self._alike("batch_size") if settings.batch_size else self._alike()
+        records = [record for record in alike if record.finished]
         for record in sorted(records, key=_merit, reverse=True):
             converged = _merit(record)[0]
             # The default budget may be another in another release.
@@ -100,6 +110,7 @@ class Lineage:
         return {row.study for row in rows if row.newest_study >= record.id} - {record.id}
 
     def _alike(self, *also: str) -> list[StudyRecord]:
+        """The starts with the present seed, options and reading of crashes, and these settings."""
         return [
             record
             for record in self.records

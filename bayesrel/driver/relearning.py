@@ -1,10 +1,10 @@
 """The surrogate of a stored result, which is made only when someone asks it something."""
 
 from contextlib import suppress
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
-from bayesrel.core.arrays import Floats
 from bayesrel.core.estimate import Surrogate
 from bayesrel.driver.settings import Settings
 from bayesrel.driver.stepper import Known, Stepper
@@ -24,19 +24,17 @@ class StoredSurrogate:
     """Stands for the surrogate of this `state`, which rests on the `known` runs."""
 
     def __init__(self, problem: Problem, settings: Settings, known: Known, state: Any) -> None:
-        self._stepper, self._state = Stepper(problem, settings), state
-        self._stepper.task.budget = 0
-        self._stepper.inherit(known)
-        self.points: Floats
-        self.margins: Floats
-        assert self._stepper.task.known is not None
-        self.points, self.margins = self._stepper.task.known
+        self._problem, self._settings, self._known, self._state = problem, settings, known, state
+        runs = self._with_nothing_to_spend().task.known
+        assert runs is not None
+        self.points, self.margins = runs
 
     @cached_property
     def loaded(self) -> Surrogate:
+        """From its state if this release can read that, and otherwise learned from its runs."""
         from bayesrel.learning import saving
 
-        stepper = self._stepper
+        stepper = self._with_nothing_to_spend()
         if self._state is not None:
             with suppress(Exception):  # the state is of another release
                 return saving.load(self._state, stepper.task)
@@ -44,6 +42,11 @@ class StoredSurrogate:
         if stepper.estimate is None or stepper.estimate.surrogate is None:
             raise ValueError("the stored runs are too few for this release to learn a surrogate")
         return stepper.estimate.surrogate
+
+    def _with_nothing_to_spend(self) -> Stepper:
+        stepper = Stepper(self._problem, replace(self._settings, budget=0))
+        stepper.inherit(self._known)
+        return stepper
 
     def __getattr__(self, name: str) -> Any:
         if name.startswith("_") or name == "loaded":

@@ -22,6 +22,8 @@ from bayesrel.store.store import StudyRecord
 
 
 class Replay:
+    """`before` are the runs that the store had when this start was first made."""
+
     def __init__(
         self,
         ledger: Ledger,
@@ -35,12 +37,14 @@ class Replay:
         self.stepper = Stepper(ledger.problem, replace(settings, **recorded), progress)
         answered = lineage.answered()
         self.before = [row for row in answered if row.newest_study < record.id]
-        self._own = {row.id for row in answered if row.study == record.id}
+        # The position of each run that this start paid for, until the method asks for it again.
+        self._unused = {row.id: row.position for row in answered if row.study == record.id}
         self.stepper.succeeded = any(row.status == "ok" for row in answered)
         self.used: set[int] = set()
         self.crashed: set[int] = set()  # those of them that had no value
         # For a surrogate method, the run and the inputs behind each of its points.
         self.sources: dict[bytes, tuple[int, bytes]] = {}
+        self.repeated = False  # whether a run has served for more than one point
         self._running: set[bytes] = set()
 
     def start(self, budget: int | None = None, known: Sequence[Row] | None = None) -> None:
@@ -64,10 +68,15 @@ class Replay:
         self._running.clear()
         return still_crashed(ledger, self.crashed)
 
+    @property
     def unused(self) -> int:
         """How many runs that were paid for it has not asked for. A faithful replay leaves none."""
-        self._own -= self.used
-        return len(self._own)
+        return len(self._unused)
+
+    @property
+    def strayed(self) -> bool:
+        """Whether it has passed by one of them. Otherwise they may all be still to come."""
+        return any(self.stepper.done or i < self.stepper.asked for i in self._unused.values())
 
     def catch_up(self) -> Ints:
         """Go as far as the stored runs allow, and return the rows of the batch to be run."""
@@ -96,6 +105,7 @@ class Replay:
             outcome, repeated = served(ledger, row, inputs), row.id in self.used
             self._use([row], batch.points[i : i + 1], [inputs])
             if repeated:
+                self.repeated = True
                 self.stepper.repeat(batch, i, outcome)
             else:
                 reused = row.study not in self._ours
@@ -109,15 +119,20 @@ class Replay:
         self.stepper.record(batch, rows, outcome, ids)
 
     def _inherit(self, rows: list[Row]) -> None:
-        self.used.update(row.id for row in rows)
+        self._count_used(rows)
         rows, points, inputs = self._ledger.placed(rows)
         if rows:
             self._use(rows, points, pack(inputs))
             reused = [row.study not in self._ours for row in rows]
             self.stepper.inherit(known_from(self._ledger, rows, points, inputs, reused))
 
+    def _count_used(self, rows: Sequence[Row]) -> None:
+        for row in rows:
+            self.used.add(row.id)
+            self._unused.pop(row.id, None)
+
     def _use(self, rows: Sequence[Row], points: Floats, inputs: Sequence[bytes]) -> None:
-        self.used.update(row.id for row in rows)
+        self._count_used(rows)
         self.crashed.update(row.id for row in rows if row.crashed)
         if self.stepper.settings.method.learns:
             for row, point, x in zip(rows, points, inputs, strict=True):

@@ -20,7 +20,7 @@ from bayesrel.store.database import StoreError
 from bayesrel.store.fields import Arrays
 from bayesrel.store.identity import Identity
 from bayesrel.store.ledger import Ledger
-from bayesrel.store.rows import Row, pack
+from bayesrel.store.rows import Row, floats, pack
 from bayesrel.store.store import Store, StudyRecord
 
 # The most runs that a surrogate is expected to rest on, whatever the budget.
@@ -28,8 +28,9 @@ _MOST_LEARNED = 1000
 
 
 class StoredStudy:
-    """`workers` is None for ask and tell. The store may be reopened between calls.
+    """Call `attach`, `resume`, and then `catch_up` and `record` in turn until it is `done`.
 
+    `workers` is None for ask and tell, which attach the store anew at each call.
     `settle` makes the runs that were handed out and never told, before the study starts afresh.
     """
 
@@ -51,6 +52,9 @@ class StoredStudy:
 
     def attach(self, store: Store) -> None:
         self.store, self.ledger = store, Ledger(self._identity, store)
+        if self._workers is not None and (crashes := self._from_a_faulty_start()):
+            store.forget(crashes)
+            self.ledger = Ledger(self._identity, store)
         self.lineage = Lineage(self.ledger, self._settings, self._workers)
 
     def resume(self) -> None:
@@ -76,11 +80,10 @@ class StoredStudy:
         while self._result is None:  # bounded by the budget, which each divergence lowers
             assert self._record is not None
             missing = self.replay.catch_up()
-            unused = self.replay.unused()
-            if unused and self._learns and not self._settings.asynchronous:
-                self._warn(notices.diverged(self._settings.method, unused))
+            if self._learns and self.replay.unused:
+                self._warn(notices.diverged(self._settings.method, self.replay.unused))
                 self._begin(None)
-            elif self._learns or self._holds_budget(unused):
+            elif self._learns or self._holds_budget():
                 self.store.check_room(len(missing))
                 if not self.replay.stepper.done:
                     finished.note_progress(self.store, self._record, self.replay.stepper.history)
@@ -98,7 +101,7 @@ class StoredStudy:
             rows = self.store.answer(rows, outcome, self.ledger.setup)
         except StoreError as error:
             if len(rows) == 1:
-                x, values = np.frombuffer(rows[0].inputs).tolist(), outcome.values[0].tolist()
+                x, values = floats(rows[0].inputs).tolist(), outcome.values[0].tolist()
                 error.add_note(f"Not recorded: at the inputs {x}, g gave {values}.")
             raise
         self.ledger.enter(rows)
@@ -116,7 +119,7 @@ class StoredStudy:
             assert self._record is not None
             notes = [*self._notes.values(), *notices.on_reuse(self.replay)]
             self._result = self.replay.stepper.result(notes)
-            finished.keep(self.store, self._record, self._result, self.replay)
+            finished.keep(self.ledger, self._record, self._result, self.replay)
         return self.qualified(self._result)
 
     def qualified(self, result: Result) -> Result:
@@ -128,10 +131,19 @@ class StoredStudy:
         assert self._record is not None
         return Replay(self.ledger, self.lineage, self._settings, self._record, self._progress)
 
+    def _from_a_faulty_start(self) -> list[int]:
+        """The crashes of a problem of which no run has worked. Its set-up may have been mended."""
+        held, stored = self.ledger.rows.values(), self.store.rows.values()
+        if any(row.status == "ok" for row in held):
+            return []
+        ever_worked = any(row.status == "ok" for row in stored)
+        return [row.id for row in (held if ever_worked else stored) if row.crashed]
+
     def _begin(self, record: StudyRecord | None, budget: int | None = None) -> None:
+        """Replay this record, or else make a new start from all that is stored."""
         if record is None:
             if self._settle and self._learns and (outstanding := self.lineage.outstanding()):
-                self._settle(outstanding)
+                self._settle(outstanding[: max(self._settings.budget - self.lineage.paid(), 0)])
             record = self.lineage.begin()
         self._record = record
         self.replay = self.new_replay()
@@ -140,12 +152,14 @@ class StoredStudy:
             self.replay.stepper.earlier = finished.history_of(earlier[-1])
         self.replay.start(budget)
 
-    def _holds_budget(self, unused: int) -> bool:
+    def _holds_budget(self) -> bool:
         """Charge a sampler for the runs that its replay has left behind, or start it again."""
-        stepper, method = self.replay.stepper, self._settings.method
-        if unused:
-            self._warn(notices.diverged(method, unused), lasting=True)
+        stepper, unused = self.replay.stepper, self.replay.unused
         stepper.paid, left = unused, max(self._settings.budget - unused, 0)
+        if stepper.asked <= left and not self.replay.strayed:
+            return True  # it may be filling the gap of a deleted crash
+        if unused:
+            self._warn(notices.diverged(self._settings.method, unused), lasting=True)
         if stepper.asked <= left or stepper.done:
             stepper.task.budget = min(stepper.task.budget, left)
             return True

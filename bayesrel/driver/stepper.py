@@ -1,5 +1,6 @@
 """A method in motion: the batch that it waits for, and the values as they come in."""
 
+import warnings
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from typing import NamedTuple
@@ -7,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bayesrel.core.arrays import Floats, Ints
+from bayesrel.core.codes import Notice
 from bayesrel.core.estimate import Estimate, Step
 from bayesrel.core.fields import Field, Fields
 from bayesrel.core.protocol import Task
@@ -61,19 +63,20 @@ class Stepper:
         self.names: Names = None
         self.crashes: list[Crash] = []
         self.estimate: Estimate | None = None
-        self.succeeded = False
+        self.succeeded = False  # whether any run has given a value
         self.paid = 0  # runs that the study had paid for before this start
         self.earlier: tuple[Step, ...] = ()  # its history until then
         self.asked = self.reused = 0
         self._arrived = self._refunded = self._crashed = 0
         self._first_error: Exception | None = None
+        self._misreadings: tuple[Notice, ...] = ()  # the readers' warnings
 
     def inherit(self, known: Known) -> None:
         """Before `start`."""
         batch = Batch(-len(known.points), known.points, known.inputs)
         for i, outcome in enumerate(known.outcomes):
-            self._take(batch, np.array([i]), outcome)
-            self._table.add(batch, np.array([i]), outcome, known.ids[i:], known.reused[i])
+            self._list_crashes(batch, self._take(batch, np.array([i]), outcome), outcome)
+            self._table.add(batch, np.array([i]), outcome, known.ids[i : i + 1], known.reused[i])
         self.reused += sum(known.reused)
         self.task.known = (known.points, self._deliver(batch, batch.arrived))
 
@@ -104,10 +107,15 @@ class Stepper:
         reused: bool = False,
     ) -> None:
         """Take the outcome of runs at these rows of a batch."""
+        if outcome.warnings and not self._misreadings:  # every run repeats them
+            self._misreadings = outcome.warnings
+            for notice in outcome.warnings:  # now, before days are spent
+                warnings.warn(notice, stacklevel=2)
         crashed = self._take(batch, rows, outcome)
+        self._list_crashes(batch, crashed, outcome)
         self._table.add(batch, rows, outcome, ids, reused)
         self._arrived += len(rows)
-        self.reused += reused * len(rows)
+        self.reused += len(rows) if reused else 0
         if self._progress:
             self._progress.count(self.evaluations, self._crashed)
         if len(crashed) == 0:
@@ -122,7 +130,7 @@ class Stepper:
 
     def repeat(self, batch: Batch, row: int, outcome: Outcome) -> None:
         """Take an outcome that comes of a run which is already counted."""
-        self._take(batch, np.array([row]), outcome, listed=False)
+        self._take(batch, np.array([row]), outcome)
         # A sampler's budget is its sample size. The cap ends a method that asks for nothing else.
         if self._learns and self._refunded < self.settings.budget:
             self._refunded += 1
@@ -134,9 +142,9 @@ class Stepper:
         hopeful = task.overlapping and len(self.batch.points) and lost < crashes.FIRST_RUNS
         if self._learns and lost and not (self.succeeded or hopeful):
             self._give_up()
-        # Crashes are held back until a run has shown how many margins there are.
-        parts = [(b, b.arrived[: len(b.points) * self.succeeded]) for b in self.open]
-        if not task.overlapping:
+        if task.overlapping:  # crashes are held back until a run has shown how many margins g has
+            parts = [(b, b.arrived if self.succeeded else b.arrived[:0]) for b in self.open]
+        else:
             parts = [(self.batch, self.batch.arrived)]
         margins = [self._deliver(batch, rows) for batch, rows in parts]
         if task.overlapping:
@@ -161,7 +169,7 @@ class Stepper:
             evaluations=self.evaluations,
             component_names=self.names,
             crashes=self.crashes,
-            notes=notes,
+            notes=[*notes, *self._misreadings],
         )
         added = self.evaluations - (0 if self._learns else self.reused)
         return replace(
@@ -185,7 +193,7 @@ class Stepper:
         self.open.append(self.batch)
         self.asked += len(points)
 
-    def _take(self, batch: Batch, rows: Ints, outcome: Outcome, listed: bool = True) -> Ints:
+    def _take(self, batch: Batch, rows: Ints, outcome: Outcome) -> Ints:
         """Fill in these rows, and return those that crashed."""
         values = outcome.values
         if outcome.names is not None:
@@ -198,16 +206,15 @@ class Stepper:
         batch.values[rows], batch.waits[rows] = values, False
         if outcome.places is not None:
             self._locate(batch.points[rows], values, outcome)
-        if not np.isnan(values).any():
-            self.succeeded = True
-            return rows[:0]
         crashed = rows[np.isnan(values).any(axis=1)]
         self.succeeded |= len(crashed) < len(rows)
-        self._crashed += listed * len(crashed)
-        for row, x in zip(crashed.tolist() * listed, batch.inputs[crashed].tolist(), strict=False):
-            inputs = dict(zip(self.problem.names, x, strict=True))
-            batch.crashes[row] = Crash(inputs, outcome.status, outcome.message, outcome.folder)
         return crashed
+
+    def _list_crashes(self, batch: Batch, rows: Ints, outcome: Outcome) -> None:
+        self._crashed += len(rows)
+        for row in rows.tolist():
+            inputs = dict(zip(self.problem.names, batch.inputs[row].tolist(), strict=True))
+            batch.crashes[row] = Crash(inputs, outcome.status, outcome.message, outcome.folder)
 
     def _locate(self, points: Floats, values: Floats, outcome: Outcome) -> None:
         """Give a surrogate method the fields, and a sampler the place of each failure."""

@@ -121,9 +121,8 @@ class Dispatcher:
             return 1
         done = wait(self._running, seconds, FIRST_COMPLETED).done
         for future in done:
-            piece = self._running[future]
+            piece = self._running.pop(future)  # first, or `stop` would hand it over again
             piece.take(piece.ids, _arrived(future))
-            del self._running[future]
         self._pool.watch()
         self._fill()
         return len(done)

@@ -52,7 +52,9 @@ def bayesrel_run(call: Call, number: int, x: Floats) -> Outcome:
         if not leaving():
             raise
     else:
-        time.sleep(_seconds_to_outlive(outcome))
+        deadline = time.monotonic() + _seconds_to_outlive(outcome)
+        while (left := deadline - time.monotonic()) > 0 and not leaving():
+            time.sleep(min(left, 0.1))
         if not leaving():
             return outcome
     raise Reschedule

@@ -93,6 +93,7 @@ class Processes(Pool):
             return worker.call(x)
         except WorkerDiedError as error:
             if len(x) > 1:
+                error.add_note(f"It had {len(x):,} points, so no one of them counts as a crash.")
                 raise
             return Outcome.crashed(str(error))
         finally:

@@ -1,7 +1,8 @@
 """Nested records and arrays as one compressed NumPy archive. Nothing is pickled.
 
 Its member "tree" is JSON, in which every object has one key that says what it stands for. A
-record is read by the names of its fields, so it may gain or lose some in a later release.
+record is read by the names of its class and fields, which are thus part of the store's format. It
+may lose a field in a later release, or gain one that has a default.
 """
 
 import io

@@ -6,13 +6,11 @@ from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
-
 from bayesrel.problem.problem import Problem
 from bayesrel.store.database import StoreError, is_being_written, store_path
 from bayesrel.store.identity import Identity
 from bayesrel.store.ledger import Ledger
-from bayesrel.store.rows import Row, unpack
+from bayesrel.store.rows import Row, floats, unpack
 from bayesrel.store.setups import Setup
 from bayesrel.store.store import Store
 
@@ -55,7 +53,7 @@ def _run(row: Row, setup: Setup, ledger: Ledger | None) -> Run:
         names, values = present.names, present.values
     return Run(
         row.id,
-        dict(zip(setup.names, np.frombuffer(row.inputs, "<f8").tolist(), strict=True)),
+        dict(zip(setup.names, floats(row.inputs).tolist(), strict=True)),
         dict(setup.constants),
         {} if row.pending else dict(zip(names or "g", values[0].tolist(), strict=True)),
         json.loads(row.outputs),

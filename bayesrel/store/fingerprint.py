@@ -20,6 +20,7 @@ _DEEPEST = 10
 
 
 def fingerprint(value: Any) -> str:
+    """Stores keep these, so what goes into one must stay the same from release to release."""
     return stamp(value).rpartition(":")[2]
 
 
@@ -27,7 +28,7 @@ def stamp(value: Any) -> str:
     """A fingerprint, which begins with the version of Python if it rests on bytecode."""
     functions: set[int] = set()
     text = json.dumps(_plain(value, 0, functions))
-    return PYTHON * bool(functions) + hashlib.sha256(text.encode()).hexdigest()[:16]
+    return (PYTHON if functions else "") + hashlib.sha256(text.encode()).hexdigest()[:16]
 
 
 def differs(old: str | None, new: str | None) -> bool:
@@ -45,6 +46,8 @@ def options_of(method: Any) -> dict[str, Any]:
         value = getattr(method, field.name)
         if is_dataclass(value) and hasattr(value, "learns"):
             options |= options_of(value) | {"surrogate": True}
+        elif hasattr(value, "named_sub_kernels"):
+            options[field.name] = fingerprint(_form_of(value))
         elif value is not None:
             simple = isinstance(value, str | int | float)
             options[field.name] = value if simple else fingerprint(value)
@@ -56,10 +59,21 @@ def same_options(recorded: Mapping[str, Any], method: Any) -> bool:
     present = options_of(method)
     sampler = getattr(method, "sampler", method)
     defaults = {f.name: f.default for f in fields(sampler)} if is_dataclass(sampler) else {}
+    if "kernel" in present and recorded.get("kernel") == fingerprint(sampler.kernel):
+        present["kernel"] = recorded["kernel"]  # format 1 knew a kernel by its class alone
     return all(
         recorded.get(name, defaults.get(name)) == present.get(name, defaults.get(name))
         for name in present.keys() | (recorded.keys() & {*defaults, "surrogate"})
     )
+
+
+def _form_of(kernel: Any) -> list[Any]:
+    """What tells one GPyTorch kernel from another."""
+    parts = [kernel, *kernel.sub_kernels()]
+    forms = [
+        (type(part), getattr(part, "nu", None), getattr(part, "power", None)) for part in parts
+    ]
+    return [forms, [parameter.tolist() for parameter in kernel.parameters()]]
 
 
 def _plain(value: Any, depth: int, seen: set[int]) -> Any:

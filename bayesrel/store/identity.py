@@ -1,34 +1,28 @@
 """Whether a store's runs are runs of this solver."""
 
-import hashlib
 import os
-from collections.abc import Iterator
 from dataclasses import replace
-from itertools import zip_longest
-from pathlib import Path
 from typing import Any
 
 from bayesrel.core.checks import listed
 from bayesrel.core.codes import Notice, coded
-from bayesrel.problem.limit_state import Deck
 from bayesrel.problem.problem import Problem
+from bayesrel.store import decks
 from bayesrel.store.database import StoreError
 from bayesrel.store.fingerprint import PYTHON, fingerprint, stamp
 from bayesrel.store.setups import Setup
 from bayesrel.store.store import Store
 
-# Of a longer template only a digest is kept, so a change cannot be traced to its line.
-_LONGEST_TEXT = 1_000_000
-
 
 class Identity:
-    """`calls_g` is False for ask and tell, where a Python g may be a mere stand-in.
+    """A problem as a store knows it: its setup, its deck and the code of its g.
 
-    A study with no file needs no fingerprints, and has `on_file` False.
+    `calls_g` is False for ask and tell, where a Python g may be a mere stand-in. A study with no
+    file needs no fingerprints, and has `on_file` False.
     """
 
     def __init__(self, problem: Problem, calls_g: bool, on_file: bool = True) -> None:
-        self.problem, self._calls_g = problem, calls_g
+        self.problem = problem
         state, constants = problem._model.limit_state, problem._model.constants
         # A formula has no solver, so all of it is margin.
         self.is_formula = getattr(problem.g, "is_formula", False)
@@ -47,7 +41,7 @@ class Identity:
         self._code: str | None = None
         self._solver: dict[str, Any] | None = None
         if on_file and state:
-            self._solver = _solver(state.deck, follows_links=True)
+            self._solver = decks.described(state.deck)
             if state.deck.read is not None:
                 arguments = [_movable(argument) for argument in state.deck.arguments]
                 code = [arguments, state.deck.read, margin is None, *state.deck.conditions]
@@ -68,11 +62,10 @@ class Identity:
             self._learn_margin_inputs(store, setups, keep_runs)
         misfits = [self.misfit(setup) for setup in setups]
         others = misfits[:1] if all(misfits) and not self.is_formula else []
-        changes = list(self._changes(store.facts.get("solver")))
+        changes = self._changes(store.facts.get("solver"))
         # If nothing has ever worked, the set-up was at fault and may have been mended since.
-        never_worked = store.rows and all(row.crashed for row in store.rows.values())
-        if never_worked and (others or changes or self._calls_g):
-            store.forget_crashes()
+        if (others or changes) and all(row.crashed for row in store.rows.values()):
+            store.forget(list(store.rows))
         if not store.rows:
             store.save_facts({"solver": self._solver, "code": None, "margin_inputs": None})
         elif others:
@@ -112,8 +105,9 @@ class Identity:
             store.save_facts({"code": [*codes, self._code]})
 
     def warning(self, store: Store) -> Notice | None:
-        codes = {code for code in store.facts.get("code") or [] if code.startswith(PYTHON)}
-        if self.is_formula or len(codes | {self._code} - {None}) < 2:
+        """If the store's runs and those to come are not all made by one version of g."""
+        codes = [*(store.facts.get("code") or []), self._code or ""]
+        if self.is_formula or len({code for code in codes if code.startswith(PYTHON)}) < 2:
             return None
         return Notice(
             "changed-code",
@@ -139,73 +133,18 @@ class Identity:
         given = tuple(name for name in names if name not in known)
         self.setup = replace(self.setup, solver_inputs=given)
 
-    def _changes(self, old: dict[str, Any] | None) -> Iterator[str]:
+    def _changes(self, old: dict[str, Any] | None) -> list[str]:
+        """How the solver on record differs. That of a Python g is recorded as {}."""
         new = self._solver
-        if old is None or new is None:
-            return
-        if not old or not new:
-            if old or new:
-                yield "g was a Command" if old else "g was a Python function"
-            return
-        if self._deck and not old["follows_links"]:
-            new = _solver(self._deck, follows_links=False)
-        if old["arguments"] != new["arguments"]:
-            yield f"the command filled in {old['arguments']} and now fills in {new['arguments']}"
-        for group, kind in (("templates", "template"), ("files", "support file")):
-            for name in old[group] | new[group]:
-                was, stays = old[group].get(name), new[group].get(name)
-                if was is None or stays is None:
-                    yield f"the {kind} {name} is {'new' if was is None else 'gone'}"
-                elif was != stays:
-                    yield f"the {kind} {name} has changed{_first_change(was, stays)}"
-
-
-def _solver(deck: Deck, follows_links: bool) -> dict[str, Any]:
-    return {
-        "templates": {
-            name: _lines(text) if len(text) <= _LONGEST_TEXT else fingerprint(_lines(text))
-            for name, text in deck.templates.items()
-        },
-        "arguments": list(deck.filled),
-        "files": {name: _digest(path, follows_links) for name, path in deck.files.items()},
-        "follows_links": follows_links,  # as a run's copy does; format 1 did not
-    }
+        if old is None or new is None or not (old or new):
+            return []
+        if not old or self._deck is None:
+            return ["g was a Command" if old else "g was a Python function"]
+        if not old["follows_links"]:
+            new = decks.described(self._deck, deep=False)
+        return list(decks.changes(old, new))
 
 
 def _movable(argument: str) -> str:
     """A program is the same one wherever a machine keeps it."""
     return os.path.basename(argument) if os.path.isabs(argument) else argument
-
-
-def _lines(text: str) -> list[str]:
-    return text.removeprefix("\ufeff").splitlines()
-
-
-def _digest(path: Path, follows_links: bool) -> str:
-    digest = hashlib.sha256()
-    files = _files_under(path, follows_links) if path.is_dir() else [path]
-    for file in sorted(files, key=Path.as_posix):
-        if file.is_file() and "__pycache__" not in file.parts:
-            with open(file, "rb") as content:
-                digest.update(hashlib.file_digest(content, "sha256").digest())
-    return digest.hexdigest()[:16]
-
-
-def _files_under(top: Path, follows_links: bool) -> Iterator[Path]:
-    seen = set()  # links may form a circle
-    for folder, below, names in os.walk(top, followlinks=follows_links):
-        below.sort()
-        if (real := os.path.realpath(folder)) in seen:
-            below.clear()
-        else:
-            seen.add(real)
-            yield from (Path(folder, name) for name in names)
-
-
-def _first_change(old: list[str] | str, new: list[str] | str) -> str:
-    if isinstance(old, str) or isinstance(new, str):
-        return ""
-    line, (was, stays) = next(
-        (i, p) for i, p in enumerate(zip_longest(old, new), 1) if p[0] != p[1]
-    )
-    return f" (line {line} was {(was or '')[:80]!r} and is now {(stays or '')[:80]!r})"

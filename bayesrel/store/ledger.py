@@ -8,6 +8,7 @@ import json
 import math
 from collections import defaultdict
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import replace
 from functools import cached_property
 
@@ -23,7 +24,7 @@ from bayesrel.store import carrying
 from bayesrel.store.database import StoreError
 from bayesrel.store.fingerprint import differs
 from bayesrel.store.identity import Identity
-from bayesrel.store.rows import Row, pack, unpack
+from bayesrel.store.rows import Row, floats, pack, unpack
 from bayesrel.store.setups import Setup
 from bayesrel.store.store import Store
 
@@ -74,12 +75,13 @@ class Ledger:
         return self.outcome(row) if held else self._recorded(row)
 
     def inputs(self, rows: Sequence[Row]) -> Floats:
+        """(n, d), in the present problem's order."""
         return unpack([self._inputs[row.id] for row in rows], self.problem.dimension)
 
     def enter(self, rows: Sequence[Row]) -> None:
         """Take note of rows that were just saved for the present problem."""
         for row in rows:
-            shared = self._separable and (row.crashed or row.duration is not None)
+            shared = self._separable and self._serves_others(row)
             self._index(row, row.inputs, exact=True, shared=shared)
 
     def outcome(self, row: Row, x: bytes | None = None) -> Outcome:
@@ -101,7 +103,7 @@ class Ledger:
         if stands and self._agrees(row, outcome):  # to the last digit, on any machine
             names = self.store.setups[row.setup].components
             if names == outcome.names:
-                outcome.values = unpack([row.returned], len(names or "g"))
+                outcome.values = floats(row.returned)[None, :]
         return outcome
 
     def placed(self, rows: Sequence[Row]) -> tuple[list[Row], Floats, Floats]:
@@ -141,28 +143,56 @@ class Ledger:
                 self._admit(row, inputs, same)
 
     def _admit(self, row: Row, x: bytes, exact: bool) -> None:
+        """Index a run that holds, at the inputs x, which are `exact` if they are its very own."""
         stands = exact and self._same_margin(row)
         if row.status != "ok":
-            if stands or row.status != "nan":  # which may have been the old margin's doing
-                self._index(row, x, exact, shared=row.crashed)
+            if self._mended(row, x):
+                self.other_margin.add(row.study)
+                self._index(replace(row, status="ok"), x, exact, shared=True)
+            elif stands or not self._margin_may_have_crashed(row):
+                self._index(row, x, exact, shared=self._serves_others(row))
         elif stands and (self.setup.margin is None or self.identity.is_formula):
             self._index(row, x, exact, shared=False)
         else:
-            try:
-                outcome = self._reworked(row, x)
-            except Exception as error:
-                if stands:
-                    self._index(row, x, exact, shared=False)
-                else:
-                    self.set_aside.append(f"run {row.id}: {error!r}")
-                    self.other_margin.add(row.study)
-                return
-            told = stands and row.duration is None
-            if not told and not self._agrees(row, outcome):
+            self._admit_by_outputs(row, x, exact, stands)
+
+    def _admit_by_outputs(self, row: Row, x: bytes, exact: bool, stands: bool) -> None:
+        try:
+            outcome = self._reworked(row, x)
+        except Exception as error:
+            if stands:
+                self._index(row, x, exact, shared=False)
+            else:
+                self.set_aside.append(f"run {row.id}: {error!r}")
                 self.other_margin.add(row.study)
-            self._index(row, x, exact, shared=True)
+            return
+        told = stands and row.duration is None
+        if not told and not self._agrees(row, outcome):
+            self.other_margin.add(row.study)
+        self._index(row, x, exact, shared=True)
+
+    def _mended(self, row: Row, x: bytes) -> bool:
+        """Whether this crash has outputs, of which the margin now makes a value."""
+        if self._has_outputs(row):
+            with suppress(Exception):
+                return not np.isnan(self._reworked(row, x).values).any()
+        return False
+
+    def _has_outputs(self, row: Row) -> bool:
+        """Those that were told with a crash are not to be trusted."""
+        return row.duration is not None and (row.outputs != "{}" or bool(self.store.arrays(row)))
+
+    def _margin_may_have_crashed(self, row: Row) -> bool:
+        return row.status == "nan" or (row.crashed and self._has_outputs(row))
+
+    def _serves_others(self, row: Row) -> bool:
+        """Whether a run that was made here also answers for other inputs of the margin."""
+        if row.crashed:
+            return not self._margin_may_have_crashed(row)
+        return row.duration is not None
 
     def _index(self, row: Row, x: bytes, exact: bool, shared: bool) -> None:
+        """A `shared` run serves wherever the solver gets the same values."""
         self.rows[row.id], self._inputs[row.id] = row, x
         places = [(self._at, x)] if exact else []
         if shared and (self._separable or not exact):
@@ -193,8 +223,9 @@ class Ledger:
         return [margin for digest in used if (margin := self.store.setups[digest].margin)]
 
     def _recorded(self, row: Row) -> Outcome:
+        """What g gave at the time."""
         names = self.store.setups[row.setup].components
-        outcome = Outcome(np.frombuffer(row.returned, "<f8")[None, :].astype(float), names)
+        outcome = Outcome(floats(row.returned)[None, :], names)
         if row.places:
             outcome.places = np.array([json.loads(row.places)])
             arrays = self.store.arrays(row)
@@ -210,7 +241,8 @@ class Ledger:
         return outcomes.returned(self.problem._model, value)
 
     def _reworked(self, row: Row, x: bytes) -> Outcome:
-        model, point = self.problem._model, np.frombuffer(x, "<f8").astype(float)
+        """The present margin at x, from the run's outputs. It raises if they do not suffice."""
+        model, point = self.problem._model, floats(x)
         if self.identity.is_formula:
             return outcomes.call(model, point[None, :])
         if self.setup.margin is None:
@@ -223,7 +255,7 @@ class Ledger:
 
     def _agrees(self, row: Row, outcome: Outcome) -> bool:
         names = self.store.setups[row.setup].components
-        values = np.frombuffer(row.returned, "<f8")
+        values = floats(row.returned)
         if names != outcome.names and len(values) > FEW_MARGINS:
             folded = self._folded(values, names)
             values, names = folded.values[0], folded.names

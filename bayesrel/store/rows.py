@@ -50,6 +50,11 @@ def pack(values: ArrayLike) -> list[bytes]:
     return [row.tobytes() for row in (np.asarray(values, dtype=float) + 0.0).astype("<f8")]
 
 
+def floats(cell: bytes) -> Floats:
+    """One packed row, (m,)."""
+    return np.frombuffer(cell, "<f8").astype(float)
+
+
 def unpack(cells: Sequence[bytes], width: int) -> Floats:
     """(n, width). A crash may hold a single NaN, whatever the width."""
     nothing = np.full(width, np.nan, "<f8").tobytes()

@@ -1,17 +1,16 @@
 """What a store holds: facts about the solver, its runs, and the studies that asked for them."""
 
 import json
+import math
 import sqlite3
-import zipfile
 import zlib
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, closing, contextmanager
 from dataclasses import dataclass, field, fields, replace
 from operator import attrgetter
 from pathlib import Path
 from typing import Any, Literal
-
-import numpy as np
+from zipfile import BadZipFile
 
 from bayesrel.solvers.outcomes import Outcome
 from bayesrel.store import database, schema
@@ -32,7 +31,7 @@ _INSERT = (
     f"REPLACE INTO evaluations ({', '.join(_COLUMNS)}) "
     f"VALUES (nullif(?, 0){', ?' * (len(_COLUMNS) - 1)})"
 )
-_UNREADABLE = (AttributeError, LookupError, TypeError, ValueError, zipfile.BadZipFile, zlib.error)
+_UNREADABLE = (AttributeError, EOFError, LookupError, TypeError, ValueError, BadZipFile, zlib.error)
 
 
 @dataclass
@@ -62,8 +61,9 @@ class Store:
         self.rows: dict[int, Row] = {}
         self._arrays: dict[int, Arrays | None] = {}  # None for those that are on file
         self._labels: dict[str, Any] = {}
-        self._results: set[int] = set()
-        self._seconds, self._flushing, self._outdated = 0.0, True, False
+        self._results: set[int] = set()  # the studies that have one on file
+        self._seconds, self._flushing = 0.0, True
+        self._outdated = False  # the file has an earlier format, or is empty
 
     @classmethod
     @contextmanager
@@ -126,7 +126,7 @@ class Store:
     def save(self, rows: Sequence[Row], arrays: Sequence[Arrays] = ()) -> None:
         """Add or replace rows, all or none. New rows are given their ids."""
         if self.writer and rows:
-            self._weigh(rows)
+            self._choose_durability(rows)
             with self.together() as db:
                 ids = [db.execute(_INSERT, _cells(row)).lastrowid or 0 for row in rows]
                 for number, each in zip(ids, arrays, strict=False):
@@ -163,9 +163,13 @@ class Store:
             content = self._select("SELECT content FROM fields WHERE evaluation = ?", row.id)
             return Arrays.unpacked(content, self._labels_of)
 
-    def forget_crashes(self) -> None:
-        self._execute("DELETE FROM evaluations WHERE status NOT IN ('ok', 'pending')")
-        self.rows = {number: row for number, row in self.rows.items() if not row.crashed}
+    def forget(self, crashes: Sequence[int]) -> None:
+        """Delete the crashed runs of these ids, so that they are tried again."""
+        for number in crashes:
+            self._execute("DELETE FROM evaluations WHERE id = ? AND status != 'ok'", number)
+            del self.rows[number]
+        if not self.rows:
+            self.save_facts({"code": None})
 
     def begin_study(self, settings: dict[str, Any]) -> StudyRecord:
         number = self._execute("INSERT INTO studies (settings) VALUES (?)", json.dumps(settings))
@@ -255,7 +259,7 @@ class Store:
             if row.checksum != checksum or row.setup not in self.setups:
                 raise database.damaged(self.path, f"run {row.id} fails its checksum")
             self.rows[row.id] = row
-            self._seconds += np.inf if row.duration is None else row.duration
+        self._seconds = _seconds_of(self.rows.values())
         self._arrays = {number: None for (number,) in db.execute("SELECT evaluation FROM fields")}
         self._results = {number for (number,) in db.execute("SELECT study FROM results")}
 
@@ -272,10 +276,16 @@ class Store:
             self._labels[digest] = unpacked(content)
         return self._labels[digest]
 
-    def _weigh(self, rows: Sequence[Row]) -> None:
+    def _choose_durability(self, rows: Sequence[Row]) -> None:
+        """Commits wait for the disk unless the runs, with these new ones, are cheap on average."""
         assert self._db is not None
-        self._seconds += sum(np.inf if row.duration is None else row.duration for row in rows)
+        self._seconds += _seconds_of(rows)
         flush = self._seconds >= _CHEAP_SECONDS * (len(self.rows) + len(rows))
         if flush != self._flushing and not self._db.in_transaction:
             self._db.execute(f"PRAGMA synchronous = {'FULL' if flush else 'OFF'}")
             self._flushing = flush
+
+
+def _seconds_of(rows: Iterable[Row]) -> float:
+    """What it would take to make them again. One that was told may have taken any time."""
+    return sum(math.inf if row.duration is None else row.duration for row in rows)

@@ -1,21 +1,8 @@
 import os
-import time
 
 import pytest
 
 from bayesrel.core.codes import code_of
-
-
-@pytest.fixture
-def eventually():
-    def wait(condition, seconds=120):
-        deadline = time.monotonic() + seconds
-        while not (met := condition()):
-            assert time.monotonic() < deadline
-            time.sleep(0.05)
-        return met
-
-    return wait
 
 
 @pytest.fixture

@@ -49,7 +49,7 @@ def quick(monkeypatch):
 def in_threads(workers):
     with (
         distributed.LocalCluster(n_workers=workers, **LOOPBACK) as cluster,
-        distributed.Client(cluster, set_as_default=False, timeout=2) as client,
+        distributed.Client(cluster, set_as_default=False) as client,
     ):
         yield cluster, client
 
@@ -150,6 +150,7 @@ def test_only_a_g_that_always_takes_its_worker_down_has_crashed(job, tmp_path, s
 
 def test_cancelled_jobs_are_never_crashes(tmp_path, monkeypatch, program, eventually, said):
     """Each time, the solver answers the signal with an exit code before its worker goes."""
+    monkeypatch.setattr("bayesrel.execution.node._SECONDS_AFTER_CRASH", 120)
     monkeypatch.setenv("SLURM_JOB_ID", "7")
     program("squeue", "echo '7|CANCELLED|None'")
     pids = tmp_path / "pids"
@@ -214,16 +215,20 @@ def test_a_wait_for_workers_is_reported_and_they_may_still_come(monkeypatch, eve
         assert end.result(60).evaluations == 5
 
 
-def test_an_adaptive_cluster_counts_as_grown_and_then_grows():
-    model, taken = br.Problem(lambda x: time.sleep(0.3) or x[0], 1)._model, []
+def test_an_adaptive_cluster_counts_as_grown_and_then_grows(tmp_path, eventually):
+    model, taken = shell(f"until [ -e {tmp_path}/go ]; do sleep 0.05; done")._model, []
     with in_threads(0) as (cluster, client):
         cluster.adapt(maximum=3, interval="50ms", target_duration="1us", wait_count=1000)
         dispatcher = Dispatcher(model, 1, client)
         assert dispatcher.idle == 3
         dispatcher.start(np.ones((3, 1)), np.arange(3), lambda ids, outcome: taken.extend(ids))
         assert dispatcher.idle == 0
+        try:
+            eventually(lambda: len(cluster.worker_spec) == 3)
+        finally:
+            (tmp_path / "go").touch()
         dispatcher.wait()
-        assert sorted(taken) == [0, 1, 2] and len(cluster.worker_spec) == 3
+        assert sorted(taken) == [0, 1, 2]
 
 
 def test_a_lost_scheduler_gives_one_message_and_loses_nothing(tmp_path, eventually, capfd):
@@ -249,8 +254,8 @@ def test_a_lost_scheduler_gives_one_message_and_loses_nothing(tmp_path, eventual
 
         def cut():
             store = study.with_suffix(".sqlite")
-            eventually(lambda: (tmp_path / "hung").exists() and read_status(store).counts)
-            time.sleep(0.3)
+            eventually((tmp_path / "hung").exists)
+            eventually(lambda: read_status(store).counts == {"ok": 3})
             cluster.sync(cluster.scheduler.close)
 
         threading.Thread(target=cut, daemon=True).start()

@@ -1,6 +1,7 @@
 """Starting runs and collecting them, and the line that shows their progress."""
 
 import io
+import re
 import sys
 import threading
 from concurrent.futures import ThreadPoolExecutor
@@ -60,9 +61,10 @@ def test_each_run_is_handed_over_once_under_its_own_id(sizes, workers, vectorize
 
 def test_the_clock_runs_during_a_run(monkeypatch, eventually):
     monkeypatch.setattr(sys, "stderr", screen := io.StringIO())
+    monkeypatch.setattr(progress, "_TICK_SECONDS", 0.1)
 
     def g(x):
-        return float(eventually(lambda: " in 00:01" in screen.getvalue(), 30))
+        return float(eventually(lambda: bool(re.search(r" in (?!00:00)\d", screen.getvalue()))))
 
     assert not br.estimate(br.Problem(g, 1), "mc", budget=1, progress=True).crashes
 

@@ -108,7 +108,7 @@ def test_raise_gives_the_exception_of_g_with_its_inputs():
 @pytest.mark.parametrize(
     ("method", "budget", "most"), [("mc", 500, 10), ("mc", 3, 3), (Plane(), 9, 4)]
 )
-def test_a_run_stops_early_if_the_first_calls_all_crash(method, budget, most):
+def test_a_study_stops_early_if_its_first_runs_all_crash(method, budget, most):
     problem, calls = counted(crash_above=-np.inf)
     with pytest.raises(SolverError, match="no convergence") as caught:
         br.estimate(problem, method, budget=budget)

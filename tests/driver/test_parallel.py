@@ -33,13 +33,6 @@ def uneven():
     return br.Problem(g, INPUTS)
 
 
-def eventually(condition):
-    deadline = time.monotonic() + 120
-    while not condition():
-        assert time.monotonic() < deadline
-        time.sleep(0.02)
-
-
 def running(pid):
     try:
         return psutil.Process(pid).status() != psutil.STATUS_ZOMBIE
@@ -92,6 +85,14 @@ def test_a_worker_that_dies_is_one_crash_and_is_replaced():
     assert "exit code 7" in result.crashes[0].message
 
 
+def test_runs_that_came_with_the_crash_that_stops_a_study_are_stored_once(store):
+    problem = br.Problem(lambda x: np.where(x[:, 0] > 1, np.nan, 1), 1, vectorized=True)
+    with ThreadPoolExecutor(1) as thread, pytest.raises(SolverError):
+        options = {"executor": thread, "store": store, "on_error": "raise"}
+        br.estimate(problem, "mc", budget=30, seed=1, **options)
+    assert sum(read_status(store).counts.values()) == 30
+
+
 def test_errors_come_back_from_workers():
     with pytest.raises(TypeError, match="return statement"):
         br.estimate(br.Problem(lambda x: None, 1), "mc", workers=2)
@@ -103,10 +104,10 @@ def test_errors_come_back_from_workers():
 
 
 @posix
-def test_a_solver_that_exits_with_code_0_when_it_is_stopped_gives_no_value(tmp_path):
+def test_a_solver_that_exits_with_code_0_when_it_is_stopped_gives_no_value(tmp_path, eventually):
     """Its child is deaf to the signal, so the worker lives on while the solver has ended."""
     script = f"""trap 'exit 0' TERM; cd {tmp_path}
-    (trap '' TERM; cd /; touch {tmp_path}/begun; sleep 1) & wait"""
+    (trap '' TERM; touch begun; while kill -0 $$; do sleep 0.05; done; sleep 0.3) & wait"""
     solver = br.Command(["sh", "-c", script], read=lambda folder, x: 1.0, keep="none", wait=False)
     dispatcher, taken = Dispatcher(br.Problem(solver, 1)._model, 2, None), []
     dispatcher.start(np.zeros((1, 1)), np.arange(1), lambda ids, outcome: taken.append(outcome))
@@ -142,7 +143,7 @@ br.estimate(br.Problem(solver, 1), "mc", store="runs.db", {})
         ("workers=2", 2, "SIGKILL"),
     ],
 )
-def test_no_solver_outlives_the_study(tmp_path, options, solvers, ending):
+def test_no_solver_outlives_the_study(tmp_path, eventually, options, solvers, ending):
     (pids := tmp_path / "pids").touch()
     with subprocess.Popen(
         [sys.executable, "-c", STUDY.format(options)],

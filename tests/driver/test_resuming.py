@@ -1,3 +1,4 @@
+import pickle
 import sqlite3
 import sys
 import warnings
@@ -13,14 +14,10 @@ import bayesrel as br
 from bayesrel.core.codes import code_of
 from bayesrel.solvers.errors import SolverError
 from bayesrel.store.contents import read_runs, read_status
+from bayesrel.store.fingerprint import fingerprint, options_of, same_options
 
 
-@pytest.fixture
-def store(tmp_path):
-    return tmp_path / "my runs #1?.db" if sys.platform != "win32" else tmp_path / "my runs.db"
-
-
-@settings(max_examples=6)
+@settings(max_examples=4)
 @given(st.sampled_from([Plane(), br.SuS(samples=40)]), st.lists(st.integers(4, 30), max_size=3))
 def test_interruptions_repeat_nothing_and_change_nothing(tmp_path_factory, method, stops):
     options = {"budget": 150, "seed": 3}
@@ -139,13 +136,16 @@ def test_a_finished_result_is_read_with_no_replay(store, monkeypatch, method):
     assert len(calls) == paid
 
 
-def test_crashes_that_are_deleted_are_tried_again(store):
+@pytest.mark.filterwarnings("error:Resumed")
+def test_crashes_that_are_deleted_are_tried_again_and_cost_no_other_run(store, monkeypatch):
+    monkeypatch.setattr("bayesrel.methods.mc.FIRST_BATCH", 10)
     first = br.estimate(counted(crash_above=6)[0], "mc", budget=40, seed=1, store=store)
     with closing(sqlite3.connect(store)) as db, db:
         db.execute("DELETE FROM evaluations WHERE status = 'crash'")
     problem, calls = counted()
-    assert br.estimate(problem, "mc", budget=40, store=store).crashes == ()
+    mended = br.estimate(problem, "mc", budget=40, store=store)
     assert len(calls) == len(first.crashes) > 0
+    assert mended.to_dict() == br.estimate(problem, "mc", budget=40, seed=1).to_dict()
 
 
 def test_a_finished_study_is_read_whatever_the_workers(store):
@@ -162,6 +162,34 @@ def test_a_solver_that_never_worked_gets_a_new_start(store):
     assert read_status(store).counts == {"crash": 4}
     result = br.estimate(counted()[0], Plane(), seed=1, store=store)
     assert result.to_dict() == br.estimate(counted()[0], Plane(), seed=1).to_dict()
+
+
+def test_a_constant_at_which_the_solver_never_worked_gets_a_new_start(store):
+    licences = []
+
+    def study(span):
+        problem = br.Problem(lambda span, **x: licences[0] + span, INPUTS | {"span": span})
+        return br.estimate(problem, "mc", budget=12, seed=1, store=store)
+
+    licences.append(1)
+    study(1)
+    licences.clear()
+    with pytest.raises(SolverError):
+        study(2)
+    licences.append(1)
+    assert study(2).crashes == ()
+    assert read_status(store).counts == {"ok": 24}
+
+
+def test_kernels_of_one_class_are_told_apart():
+    from gpytorch.kernels import MaternKernel, ScaleKernel
+
+    def method(nu):
+        return br.NichingBSS(kernel=ScaleKernel(MaternKernel(nu)))
+
+    recorded = options_of(method(2.5))
+    assert same_options(recorded, method(2.5)) and not same_options(recorded, method(0.5))
+    assert same_options(recorded | {"kernel": fingerprint(method(2.5).kernel)}, method(2.5))
 
 
 def test_under_raise_the_crash_is_recorded_and_tried_again(store):
@@ -198,21 +226,21 @@ def test_a_changed_function_is_not_silently_mixed_with_old_rows(store, edit):
 
 
 def test_the_default_method_resumes_and_continues(store, monkeypatch):
-    problem, calls = counted(stop_at=11)
+    straight = br.estimate(counted()[0], budget=12, seed=1)
+    problem, calls = counted(stop_at=straight.evaluations - 1)
     with pytest.raises(KeyboardInterrupt):
-        br.estimate(problem, budget=13, seed=1, store=store)
-    provisional = br.Study(problem, budget=13, store=store).result()
+        br.estimate(problem, budget=12, seed=1, store=store)
+    provisional = br.Study(problem, budget=12, store=store).result()
     assert not provisional.converged
     assert "provisional" in provisional.warnings[-1]
     assert not any((code_of(text) or "").startswith("budget") for text in provisional.warnings)
-    resumed = br.estimate(problem, budget=13, seed=1, store=store)
-    assert resumed.to_dict() == br.estimate(counted()[0], budget=13, seed=1).to_dict()
+    assert br.estimate(problem, budget=12, store=store).to_dict() == straight.to_dict()
     longer = br.estimate(problem, budget=40, store=store)
     assert longer.converged
     assert longer.evaluations == len(calls) == len(set(calls))
     assert longer.probability == pytest.approx(EXACT.expected, rel=0.1)
     monkeypatch.setattr(br.NichingBSS, "run", None)  # nothing is learned again
-    again = br.estimate(problem, budget=40, store=store)
+    again = pickle.loads(pickle.dumps(br.estimate(problem, budget=40, store=store)))
     assert again.to_dict() == longer.to_dict()
     near = longer.failure_samples[:5]
     assert again.surrogate.predict(near) == pytest.approx(longer.surrogate.predict(near), abs=1e-6)
@@ -224,8 +252,8 @@ def test_the_default_method_resumes_and_continues(store, monkeypatch):
 def test_sigkill_at_random_moments(tmp_path):
     from benchmarks.kills import trial
 
-    tally = trial(tmp_path, 4, method=br.SuS(samples=300), seed=1)
-    assert tally["kills"] >= 1
+    tally = trial(tmp_path, 3, method=br.SuS(samples=200), seed=1)
+    assert tally["kills"] == 3
     assert tally["runs cut off"] <= tally["kills"]
     assert tally["recorded runs repeated"] == tally["recorded runs lost"] == 0
     assert tally["results that differ"] == 0

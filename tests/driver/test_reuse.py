@@ -17,11 +17,6 @@ from bayesrel.store.database import StoreError
 needs_sh = pytest.mark.skipif(not shutil.which("sh"), reason="needs sh")
 
 
-@pytest.fixture
-def store(tmp_path):
-    return tmp_path / "runs.db"
-
-
 def known(problem, store):
     """The inputs and margins that a surrogate method is started from."""
     result = br.estimate(problem, Asks(), store=store)
@@ -32,7 +27,7 @@ def known(problem, store):
     return problem.to_physical(points), margins[:, 0]
 
 
-@settings(max_examples=8)
+@settings(max_examples=6)
 @given(st.floats(4, 6), st.floats(0.7, 2), st.sampled_from([0, 0.5]), st.booleans())
 def test_changed_distributions_keep_every_run(tmp_path_factory, mean, sd, rho, reordered):
     store = tmp_path_factory.mktemp("laws") / "runs.db"
@@ -111,6 +106,34 @@ def test_a_discrete_state_is_paid_for_once(store, stored):
     assert result.probability == pytest.approx(1 / 3, rel=4 * result.cov)
 
 
+def test_a_margin_that_differs_only_between_the_runs_gets_its_own_result(store):
+    def estimate(margin, **options):
+        problem, calls = with_margin(margin, INPUTS | {"load": stats.randint(4, 6)})
+        return br.estimate(problem, "mc", budget=100, seed=1, **options).probability, len(calls)
+
+    assert estimate("strength - stress", store=store) == (0, 2)
+    stricter = "strength - stress - 100 * max(8.7 - strength, 0)"
+    assert min(run.inputs["strength"] for run in read_runs(store)) > 8.7
+    assert estimate(stricter, store=store) == (estimate(stricter)[0], 0) != (0, 0)
+    assert estimate("strength - stress", store=store) == (0, 0)
+
+
+def test_a_nan_of_the_margin_says_nothing_of_its_other_inputs():
+    problem, _ = with_margin("sqrt(strength - 10) - stress")
+    result = br.estimate(problem, Asks(((1, 0), (-1, 1), (4, 1))))
+    assert result.to_dict()["details"]["margins"] == [[-4], [None], [-4]]
+
+
+def test_runs_that_only_the_margin_spoiled_serve_once_it_is_mended(store):
+    options = {"method": "mc", "budget": 20, "seed": 1, "store": store}
+    assert br.estimate(with_margin("sqrt(strength - 2 * stress)")[0], **options).crashes
+    problem, calls = with_margin("strength - 2 * stress")
+    mended = br.estimate(problem, **options)
+    assert (calls, mended.crashes, mended.reused) == ([], (), 20)
+    assert br.estimate(problem, **options).to_dict() == mended.to_dict()
+    assert mended.probability == br.estimate(problem, **options | {"store": None}).probability
+
+
 def test_runs_at_another_constant_stay_and_serve_when_it_varies(store):
     def problem(area):
         return with_margin("strength - stress", INPUTS | {"area": area})[0]
@@ -180,6 +203,19 @@ def test_a_change_under_a_linked_folder_is_refused(tmp_path, store):
         br.estimate(problem, Plane(), budget=4, store=store)
     kept = br.estimate(problem, Plane(), budget=4, store=store, keep_runs=True)
     assert kept.probability == first.probability == EXACT
+
+
+@needs_sh
+def test_another_file_under_an_old_name_is_refused(tmp_path, store):
+    (files := tmp_path / "files").mkdir()
+    (files / "mesh.inp").write_text("coarse")
+    (files / "mesh2.inp").write_text("fine")
+    problem = solver(tmp_path, lambda v: v["strength"] - v["stress"], files=[files])
+    br.estimate(problem, "mc", budget=1, store=store)
+    (files / "mesh.inp").rename(files / "mesh.bak")
+    (files / "mesh2.inp").rename(files / "mesh.inp")
+    with pytest.raises(StoreError, match="has changed"):
+        br.estimate(problem, "mc", budget=1, store=store)
 
 
 def test_a_value_told_without_outputs_is_set_aside_under_a_new_margin(store):

@@ -8,11 +8,6 @@ from bayesrel.store.contents import read_runs, read_status
 ELSEWHERE = br.Problem(lambda strength, load: 1 / 0, INPUTS)
 
 
-@pytest.fixture
-def store(tmp_path):
-    return tmp_path / "runs.db"
-
-
 def margins(points):
     return np.where(points[:, 1] > 6.5, np.nan, points[:, 0] - points[:, 1])
 
@@ -102,6 +97,12 @@ def test_estimate_makes_the_points_that_were_given_out_within_the_budget(store):
     result = br.estimate(problem, Plane(), seed=2, store=store)
     assert len(calls) == result.evaluations == 20
     assert read_status(store).counts == {"ok": 20}
+
+
+def test_points_that_were_given_out_are_not_made_beyond_a_lowered_budget(store):
+    assert len(br.Study(ELSEWHERE, Plane(), seed=1, store=store).ask().ids) == 4
+    problem, calls = counted()
+    assert br.estimate(problem, Plane(), budget=3, store=store).evaluations == len(calls) == 3
 
 
 def test_points_that_are_out_keep_their_ids_under_a_new_margin(store):
