@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 from scipy import optimize
-from scipy.linalg import solve_triangular
+from scipy.linalg import cho_solve, solve_triangular
 from scipy.special import log_ndtr, ndtr, ndtri_exp, roots_hermitenorm
 
 from bayesrel.core.arrays import Floats
@@ -14,7 +14,7 @@ from bayesrel.core.checks import is_number, listed, number, one_of, shown, whole
 from bayesrel.core.codes import coded
 from bayesrel.inputs.archimedean import Archimedean, Clayton, Frank, Gumbel
 from bayesrel.inputs.nataf import MOST_CORRELATED_INPUTS, cholesky, correlation_matrix
-from bayesrel.inputs.tables import LARGEST, student
+from bayesrel.inputs.tables import LARGEST, log_normal_density, student
 
 _ARCHIMEDEAN: dict[str, type[Archimedean]] = {"gumbel": Gumbel, "clayton": Clayton, "frank": Frank}
 FAMILIES = ("gaussian", "student", *_ARCHIMEDEAN)
@@ -23,6 +23,8 @@ _OTHER_NAMES = {"normal": "gaussian", "gauss": "gaussian", "t": "student"}
 MOST_MEMBERS, STRONGEST_TAU = 50, 0.98
 # Scores stop here, at a tail of 1e-138, so that the quotient of two tails is finite.
 _FARTHEST = 25.0
+# Of central differences in normal scores: of the transform, and of the density that those give.
+_STEP, _WIDE_STEP = 1e-4, 1e-2
 # The members whose ends each rotation swaps.
 _TURNED = {0: slice(0), 90: slice(0, 1), 180: slice(None), 270: slice(1, 2)}
 _TOO_STRONG = (
@@ -137,8 +139,30 @@ class Copula:
             radius = np.hypot(radius, y[:, j])
         return u
 
+    def gradient(self, u: Floats) -> Floats:
+        """The gradient (m,) of |u|²/2 with respect to z, at one point u (m,)."""
+        z, steps = self.linked(u[None]), _STEP * np.eye(len(u))
+        return (self.unlinked(z + steps) - self.unlinked(z - steps)) @ u / (2 * _STEP)
+
+    def log_slopes(self, z: Floats) -> Floats:
+        """The gradient (n, m) of the logarithm of the scores' joint density, at z (n, m)."""
+        if self.family == "gaussian":
+            return -np.asarray(cho_solve((self.factor, True), z.T)).T
+        steps = _WIDE_STEP * np.eye(z.shape[1])
+        rises = [self._log_density(z + step) - self._log_density(z - step) for step in steps]
+        return np.column_stack(rises) / (2 * _WIDE_STEP)
+
     def __repr__(self) -> str:
         return f"<{self.family} copula of {listed(self.names)}>"
+
+    def _log_density(self, z: Floats) -> Floats:
+        """Σ log φ(u_j) + log ∂u_j/∂z_j, since the transform is triangular."""
+        total = log_normal_density(self.unlinked(z)).sum(axis=1)
+        for j, step in enumerate(_STEP * np.eye(z.shape[1])):
+            rise = (self.unlinked(z + step) - self.unlinked(z - step))[:, j]
+            with np.errstate(divide="ignore"):
+                total += np.log(rise.clip(0) / (2 * _STEP))
+        return np.asarray(total)
 
     def _through(self, transform: Any, scores: Floats) -> Floats:
         with np.errstate(all="ignore"):

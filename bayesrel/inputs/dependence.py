@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
-from scipy.linalg import solve_triangular
+from scipy.linalg import cho_solve, solve_triangular
 
 from bayesrel.core.arrays import Floats
 from bayesrel.core.checks import listed, shown, suggestion
@@ -13,10 +13,6 @@ from bayesrel.inputs.conditional import Given
 from bayesrel.inputs.copulas import Copula
 from bayesrel.inputs.discrete import Discrete, cliffs
 from bayesrel.inputs.nataf import normal_factor, pearson_matrix
-from bayesrel.inputs.tables import log_normal_density
-
-# Of central differences, in normal scores.
-_STEP = 1e-4
 
 
 class Dependence:
@@ -108,35 +104,14 @@ class Dependence:
         """
         gradient = u.copy() if self.factor is None else solve_triangular(self.factor.T, u)
         for columns, copula in self.groups:
-            z, steps = copula.linked(u[None, columns]), _STEP * np.eye(len(columns))
-            slopes = (copula.unlinked(z + steps) - copula.unlinked(z - steps)) / (2 * _STEP)
-            gradient[columns] = slopes @ u[columns]
+            gradient[columns] = copula.gradient(u[columns])
         return np.asarray(gradient)
-
-    def _log_density(self, z: Floats) -> Floats:
-        """The logarithm (n,) of the copula density at scores (n, d), but for a constant."""
-        total = (log_normal_density(self.unlinked(z)) - log_normal_density(z)).sum(axis=1)
-        for columns, copula in self.groups:
-            if copula.family == "gaussian":
-                continue
-            for j, step in enumerate(_STEP * np.eye(len(columns))):
-                up, down = (copula.unlinked(z[:, columns] + s)[:, j] for s in (step, -step))
-                with np.errstate(divide="ignore"):
-                    total += np.log((up - down).clip(0) / (2 * _STEP))
-        return np.asarray(total)
 
     def log_slopes(self, z: Floats) -> Floats:
         """The gradient (n, d) of the logarithm of the scores' joint density, at scores (n, d)."""
-        u = self.unlinked(z)
-        slopes = -u if self.factor is None else -solve_triangular(self.factor.T, u.T).T
+        slopes = -z if self.factor is None else -cho_solve((self.factor, True), z.T).T
         for columns, copula in self.groups:
-            if copula.family == "gaussian" and copula.factor is not None:
-                slopes[:, columns] = -solve_triangular(copula.factor.T, u[:, columns].T).T
-                continue
-            for column in columns:
-                step = 100 * _STEP * (np.arange(z.shape[1]) == column)
-                rise = self._log_density(z + step) - self._log_density(z - step)
-                slopes[:, column] = rise / (200 * _STEP) - z[:, column]
+            slopes[:, columns] = copula.log_slopes(z[:, columns])
         return np.asarray(slopes)
 
 
