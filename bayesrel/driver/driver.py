@@ -12,8 +12,8 @@ import numpy as np
 from bayesrel.core.arrays import Ints
 from bayesrel.core.checks import flag
 from bayesrel.core.protocol import Method
+from bayesrel.driver.batch import Batch
 from bayesrel.driver.progress import Progress
-from bayesrel.driver.replay import Replay
 from bayesrel.driver.resume import StoredStudy
 from bayesrel.driver.settings import Settings, checked, new_seed
 from bayesrel.driver.stepper import Stepper
@@ -65,16 +65,7 @@ def estimate(
         asynchronous: A surrogate method chooses a new point whenever a worker is free. That
             keeps a cluster busy, but the result then depends on the order in which runs end.
     """
-    settings = checked(
-        problem,
-        method,
-        budget=budget,
-        seed=seed,
-        surrogate=surrogate,
-        on_error=on_error,
-        batch_size=batch_size,
-        asynchronous=asynchronous,
-    )
+    settings = checked(problem, method, budget, seed, surrogate, on_error, batch_size, asynchronous)
     keep_runs, learns = flag("keep_runs", keep_runs), settings.method.learns
     path = None if store is None else store_path(store)
     model = replace(problem._model, keeps_fields=learns)
@@ -127,12 +118,10 @@ def _study(
         study.resume()
         rows = study.catch_up()
         while not study.done:  # bounded by the budget
-            batch = study.replay.stepper.batch
             display.live()
-            study.replay.started(rows)
-            dispatcher.start(batch.inputs[rows], rows, partial(study.record, batch))
+            _start(study, dispatcher, study.replay.stepper.batch, rows)
             if study.replay.stepper.task.overlapping:
-                _overlap(study.replay, dispatcher)
+                _overlap(study, dispatcher)
             else:
                 dispatcher.wait("all")
             rows = study.catch_up()
@@ -142,14 +131,19 @@ def _study(
     return study.result()
 
 
-def _overlap(replay: Replay, dispatcher: Dispatcher) -> None:
+def _start(study: StoredStudy, dispatcher: Dispatcher, batch: Batch, rows: Ints) -> None:
+    study.replay.started(batch, rows)
+    dispatcher.start(batch.inputs[rows], rows, partial(study.record, batch))
+
+
+def _overlap(study: StoredStudy, dispatcher: Dispatcher) -> None:
     """Answer the method as soon as a worker is free for its next point."""
-    stepper = replay.stepper
+    stepper = study.replay.stepper
     has_news = len(stepper.batch.points) or any(len(batch.arrived) for batch in stepper.open)
     dispatcher.wait("idle" if has_news else "one")
     # Only a run that succeeds shows that the solver works, and how many margins it gives.
     while dispatcher.pending and not stepper.succeeded:
         dispatcher.wait("one")
-    for batch in stepper.open:
-        replay.fill(batch)  # a point may have waited for the run of another
+    for batch in stepper.open:  # a point may have waited for the run of another, perhaps in vain
+        _start(study, dispatcher, batch, study.replay.fill(batch))
     stepper.advance(dispatcher.idle)

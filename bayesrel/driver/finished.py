@@ -4,6 +4,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import fields, replace
 from functools import cached_property
+from inspect import getmembers
 from typing import Any
 
 import numpy as np
@@ -26,7 +27,7 @@ _GIVEN = ("_problem", "_method")
 # So is whatever it works out on demand, which another machine might work out otherwise.
 _FIGURES = tuple(
     name
-    for name, member in vars(Result).items()
+    for name, member in getmembers(Result)
     if isinstance(member, cached_property) and name != "failure_samples"
 )
 _MOST_FAILURE_VALUES = 20_000_000
@@ -36,10 +37,9 @@ def note_progress(store: Store, record: StudyRecord, history: Sequence[Step]) ->
     """The estimate so far, for those who ask for the status and for a later start."""
     if store.writer:
         steps = _listed(history)
-        latest = steps and dict(
-            zip(("probability", "interval", "stage"), steps[-1][1:], strict=True)
-        )
-        store.update_study(record, latest or None, steps)
+        keys = ("probability", "interval", "stage")
+        latest = dict(zip(keys, steps[-1][1:], strict=True)) if steps else None
+        store.update_study(record, latest, steps)
 
 
 def history_of(record: StudyRecord) -> tuple[Step, ...]:

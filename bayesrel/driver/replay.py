@@ -88,9 +88,9 @@ class Replay:
             stepper.advance()
         return np.empty(0, dtype=np.intp)
 
-    def started(self, rows: Ints) -> None:
+    def started(self, batch: Batch, rows: Ints) -> None:
         """These rows of the batch are being run, so no other point need ask for the same."""
-        self._running.update(self._ledger.keys(self.stepper.batch.inputs[rows]))
+        self._running.update(self._ledger.keys(batch.inputs[rows]))
 
     def fill(self, batch: Batch) -> Ints:
         """Give the batch its stored values, and return a row for each run that it lacks."""

@@ -33,7 +33,6 @@ class Settings:
 def checked(
     problem: Any,
     method: Any,
-    *,
     budget: Any,
     seed: Any,
     surrogate: Any,
@@ -41,6 +40,7 @@ def checked(
     batch_size: Any,
     asynchronous: Any = False,
 ) -> Settings:
+    """The arguments are those of `estimate`, as the user gave them."""
     if not isinstance(problem, Problem):
         raise TypeError(f"problem must be a bayesrel.Problem(g, inputs), not {shown(problem)}")
     check_formats(problem)

@@ -66,15 +66,7 @@ class Study:
     ) -> None:
         if isinstance(surrogate, Result):
             raise TypeError("an earlier result's surrogate needs no runs; use estimate()")
-        self._settings = checked(
-            problem,
-            method,
-            budget=budget,
-            seed=seed,
-            surrogate=surrogate,
-            on_error=on_error,
-            batch_size=batch_size,
-        )
+        self._settings = checked(problem, method, budget, seed, surrogate, on_error, batch_size)
         self._problem, self._path = problem, store_path(store)
         self._identity = Identity(problem, calls_g=False)
         self._live: StoredStudy | None = None  # spares replaying from the start at each call

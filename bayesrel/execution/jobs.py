@@ -90,7 +90,7 @@ class Jobs:
         statuses = [self._queue.status(job, self._noticed[job]) for job in jobs]
         return ", ".join(
             f"{count} {'job is' if count == 1 else 'jobs are'} {status.state.lower()}"
-            + f" ({status.reason})" * (status.reason not in ("", "None"))
+            + ("" if status.reason in ("", "None") else f" ({status.reason})")
             for status, count in Counter(filter(None, statuses)).items()
         )
 
@@ -112,8 +112,9 @@ class Jobs:
         return absent
 
     def _has_ended(self, job: str) -> bool:
-        if not job:
-            self._barren += [job] * (len(self._barren) < MOST_ALIKE)
+        if not job:  # sbatch refused it
+            if len(self._barren) < MOST_ALIKE:
+                self._barren.append(job)
             return True
         if job not in self._ended and (state := self._queue.end_of(job, self._noticed[job])):
             self._ended[job] = state, time.monotonic()

@@ -20,10 +20,11 @@ from bayesrel.core.arrays import Floats
 from bayesrel.core.codes import Notice, coded
 from bayesrel.problem.calls import Model
 from bayesrel.solvers.errors import NotRunError
+from bayesrel.solvers.family import GRACE_SECONDS, end_tree
 from bayesrel.solvers.outcomes import Outcome, call
-from bayesrel.solvers.processes import DETACHED, GRACE_SECONDS, after_grace, end_tree
+from bayesrel.solvers.processes import DETACHED, after_grace
 
-_START = "import sys; sys.path[:] = sys.argv[1:]; import bayesrel.execution.worker as w; w.serve()"
+_START = f"import sys; sys.path[:] = sys.argv[1:]; from {__name__} import serve; serve()"
 # A solver that is stopped has its grace to clean up, and then its worker has a moment more.
 SECONDS_TO_STOP = GRACE_SECONDS + 2
 

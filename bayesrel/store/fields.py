@@ -31,8 +31,9 @@ class Arrays:
         def entry(part: Field | Column) -> dict[str, Any]:
             digest = None
             if part.labels is not None:
-                digest = hashlib.sha256(np.ascontiguousarray(part.labels).data).hexdigest()[:16]
-                labels[digest := f"{digest}:{len(part.labels)}"] = part.labels
+                hashed = hashlib.sha256(np.ascontiguousarray(part.labels).data).hexdigest()
+                digest = f"{hashed[:16]}:{len(part.labels)}"
+                labels[digest] = part.labels
             return {"values": part.values, "labels": digest}
 
         return packed(

@@ -27,6 +27,7 @@ class Identity:
         # A formula has no solver, so all of it is margin.
         self.is_formula = getattr(problem.g, "is_formula", False)
         margin = problem.g if self.is_formula else state and state.margin
+        stamped = stamp(margin) if on_file else "unstored"
         given = (*problem.names, *constants)
         self.setup = Setup(
             names=problem.names,
@@ -34,7 +35,7 @@ class Identity:
             solver_inputs=tuple(state.solver_inputs(given)) if state else given,
             law=problem.describe() if on_file else {},
             system=problem.system is not None,
-            margin=None if margin is None else stamp(margin) if on_file else "unstored",
+            margin=None if margin is None else stamped,
         )
         self._deck = state.deck if state else None
         self._elsewhere = state is not None and not state.runs_here

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import pytest
 from scipy import stats
-from stand_ins import EXACT, INPUTS, Plane, counted
+from stand_ins import EXACT, INPUTS, Plane, counted, with_margin
 
 import bayesrel as br
 from bayesrel.core.estimate import Estimate
@@ -79,6 +79,14 @@ def test_it_resumes_within_its_budget_and_then_gives_the_stored_result(tmp_path)
 def test_a_discrete_state_that_is_being_run_is_not_run_again():
     problem, calls = counted({"strength": stats.randint(8, 10), "load": stats.randint(7, 9)})
     assert study(problem, seed=1).evaluations == len(calls) == len(set(calls)) == 4
+
+
+def test_a_point_that_waited_in_vain_for_the_run_of_another_gets_its_own():
+    """The third point has the load of the first, and is the only one with strength enough."""
+    inputs = INPUTS | {"load": stats.randint(4, 6)}
+    problem, calls = with_margin("sqrt(strength - 10.5) - stress", inputs)
+    result = study(problem, seed=1, budget=3)
+    assert (len(calls), len(set(calls)), len(result.crashes)) == (3, 2, 2)
 
 
 def test_a_broken_solver_stops_it_early():
