@@ -52,14 +52,13 @@ def attributes(folder):
     table = br.compare(problem, ["sus"], repeats=1, seed=1)
     result, study = table.rows[0].results[0], br.Study(problem, store=folder / "runs.db")
     sized = br.Problem(lambda size, load: size - load, {"size": 3, "load": br.normal(0, 1)})
-    curve = br.sweep(sized, "size", (1, 4), budget=10, seed=1)
+    curve = br.sweep(sized, "size", (1, 4), budget=5, seed=1)
+    best = br.optimise(sized, {"size": (1, 4)}, cost=lambda size: size, beta=2, budget=5, seed=1)
     pair = br.Problem(lambda u: [1 - u[0], 1 + u[0]], 1, system="series")
     things = {
         "Sweep": curve,
         "Solution": curve.solve(beta=2.5),
-        "Optimum": br.optimise(
-            sized, {"size": (1, 4)}, cost=lambda size: size, beta=2, budget=8, seed=1
-        ),
+        "Optimum": best,
         "Location": br.estimate(pair, "mc", budget=100, seed=1).locations[0],
         "Problem": br.problems.get("cantilever"),
         "Command": br.Command(["solver"], read=lambda folder, inputs: 0),
@@ -70,13 +69,14 @@ def attributes(folder):
         "Step": result.history[0],
         "Crash": result.crashes[0],
         "Curve": result.curve,
-        "Surrogate": br.estimate(problem, budget=8, seed=1).surrogate,
+        "Surrogate": best.result.surrogate,
         "Comparison": table,
         "Row": table.rows[0],
     }
     for name, thing in things.items():
         yield from members(name, thing)
-    yield from (f"Result.to_dict()[{key!r}]" for key in result.to_dict())
+    for name in ("Result", "Sweep", "Optimum"):
+        yield from (f"{name}.to_dict()[{key!r}]" for key in things[name].to_dict())
 
 
 def flags():

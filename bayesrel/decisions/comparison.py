@@ -10,7 +10,7 @@ import numpy as np
 from bayesrel.core.checks import number, shown, whole
 from bayesrel.core.protocol import Method
 from bayesrel.driver.driver import estimate
-from bayesrel.driver.settings import new_seed
+from bayesrel.driver.settings import checked, new_seed
 from bayesrel.methods.registry import resolve
 from bayesrel.problem.problem import Problem
 from bayesrel.results.records import plain
@@ -109,7 +109,7 @@ def compare(
     seed = None if seed is None else whole("seed", seed)
     if reference is None:
         reference = getattr(problem, "reference", None)
-    elif not (isinstance(reference, float) and reference == 1):
+    elif not (isinstance(reference, float) and reference == 1):  # certain failure is allowed
         reference = number("reference", reference, 0, 1)
     labelled = _checked(methods, problem, budget)
     studies = {label: {"method": method, "budget": budget} for label, method in labelled.items()}
@@ -134,8 +134,6 @@ def compare_studies(
 
 def _checked(methods: Any, problem: Problem, budget: int | None) -> dict[str, Method]:
     """Methods by label. A mistake in the last must not wait until the first has been paid for."""
-    if not isinstance(problem, Problem):
-        raise TypeError(f"problem must be a bayesrel.Problem, not {shown(problem)}")
     if isinstance(methods, str | Method):
         methods = [methods]
     if isinstance(methods, Mapping):
@@ -150,7 +148,7 @@ def _checked(methods: Any, problem: Problem, budget: int | None) -> dict[str, Me
         raise TypeError(f"methods must be a list such as ['nbss', 'sus'], not {shown(methods)}")
     if not labelled:
         raise ValueError("methods must hold at least one method, such as ['nbss', 'sus']")
-    d = problem.dimension
+    usual = {"seed": None, "surrogate": None, "on_error": "bound", "batch_size": None}
     for method in labelled.values():
-        method.check(d, method.default_budget(d) if budget is None else whole("budget", budget, 1))
+        checked(problem, method, budget=budget, **usual)
     return labelled

@@ -19,12 +19,13 @@ from bayesrel.core.codes import Notice, code_of, coded
 from bayesrel.core.estimate import Estimate
 from bayesrel.core.protocol import Steps, Task
 from bayesrel.decisions import findings
-from bayesrel.decisions.space import Design, DesignSpace
+from bayesrel.decisions.space import Design, DesignSpace, nominal
 from bayesrel.driver.driver import estimate
 from bayesrel.learning.limits import NEGLIGIBLE
 from bayesrel.problem.problem import Problem
 from bayesrel.results.records import plain
 from bayesrel.results.result import Result
+from bayesrel.results.summary import headline, runs_row, standing
 from bayesrel.text import formats
 from bayesrel.text.formats import quantity
 
@@ -50,6 +51,9 @@ class SweepMethod(findings.Spanning):
     def __post_init__(self, space: DesignSpace) -> None:
         super().__post_init__(space)
         ((self.parameter, (self.low, self.high)),) = space.bounds.items()
+
+    def arguments(self) -> list[str]:
+        return [repr(self.parameter), repr((self.low, self.high))]
 
     def run(self, task: Task) -> Steps[Estimate]:
         from bayesrel.decisions.sweeping import Sweeping  # which imports torch
@@ -87,11 +91,7 @@ class Sweep:
     """What `sweep` returns. Print it for a table. Its methods take a value or an array of them.
 
     Attributes:
-        name: The constant, or the input whose mean varies.
-        bounds: Its range.
-        values: Where the probability was integrated; between these, β is interpolated.
         evaluations: How many runs of g count against the budget.
-        reused: How many runs it took from the store that other studies paid for.
         converged: Whether the whole curve is within the tolerance.
         stop_reason: Why it stopped, in words.
         warnings: What to know before using the curve.
@@ -101,24 +101,27 @@ class Sweep:
 
     def __init__(self, space: DesignSpace, spanning: Result) -> None:
         details = findings.learned(spanning)
-        self._space, self._spanning, self._problem = space, spanning, space.problem
-        ((self.name, self.bounds),) = space.bounds.items()
+        self._space, self._spanning = space, spanning
+        ((self._name, self._bounds),) = space.bounds.items()
+        self.name, self.bounds = self._name, self._bounds
+        self._label = space.label(self._name)
+        # At each station: its position, and the probability with the ends of its interval.
         positions, figures = np.array(details["positions"]), np.array(details["figures"])
-        self.values: Floats = space.values(positions[:, None])[:, 0]
-        self.evaluations, self.reused = spanning.evaluations, spanning.reused
+        self._values = space.values(positions[:, None])[:, 0]
+        self.evaluations = spanning.evaluations
         self.converged, self.stop_reason = spanning.converged, spanning.stop_reason
         self.crashes, self.seed = spanning.crashes, spanning.seed
         warnings, most = findings.cautions(spanning), figures[:, 0].max()
         self._flat = bool(0 < most <= (1 + TOLERANCE) * figures[:, 0].min())
         if code_of(self.stop_reason) == "abandoned":
             text = (
-                f"No failure was found for any {self.name} in the range, which does not make its "
+                f"No failure was found for any {self._name} in the range, which does not make its "
                 "probability zero. Check the sign of g and the threshold, or widen the range."
             )
             warnings.append(Notice("no_failure", text))
         elif self._flat:
             text = (
-                f"{self.name} has no effect that can be seen: the probability is about "
+                f"{self._name} has no effect that can be seen: the probability is about "
                 f"{formats.probability(most)} over the whole range. Check that g uses it, or "
                 "widen the range."
             )
@@ -149,7 +152,7 @@ class Sweep:
         if (beta is None) == (probability is None):
             raise TypeError("give one target, as in solve(beta=3.8) or solve(probability=1e-4)")
         if beta is None:
-            beta = float(-ndtri(number("probability", probability, 0, 1)))
+            beta = float(-ndtri(number("probability", probability, FLOOR, ndtr(6))))
         beta = number("beta", beta, -6, HIGHEST_BETA)
         excess = self._betas(_GRID) - beta
         rows = np.flatnonzero(np.diff(excess[:, 0] > 0))
@@ -166,16 +169,17 @@ class Sweep:
 
     def result(self, value: float) -> Result:
         """The full result at one value, with its failure modes, at no cost in runs."""
-        position = self._position(number(self.name, value))
+        position = self._position(number(self._name, value))
         return findings.result_at(Design(self._space, position.reshape(1)), self._spanning)
 
     def to_dict(self) -> dict[str, Any]:
         """The curve as plain data that is strict JSON."""
-        names = "name bounds values evaluations reused converged stop_reason warnings crashes seed"
-        data = {name: getattr(self, name) for name in names.split()}
-        low, high = self.interval(self.values)
-        data |= {"probability": self.probability(self.values), "low": low, "high": high}
-        return dict(plain(data | {"beta": self.beta(self.values)}))
+        values, (low, high) = self._values, self.interval(self._values)
+        data = {"name": self._name, "bounds": self._bounds, "values": values}
+        data |= {"probability": self.probability(values), "low": low, "high": high}
+        data |= {"beta": self.beta(values), "reused": self._spanning.reused}
+        names = "evaluations converged stop_reason warnings crashes seed"
+        return dict(plain(data | {name: getattr(self, name) for name in names.split()}))
 
     def report(self, path: str | os.PathLike[str], **options: Any) -> Path:
         """Write an HTML report, with the options of `Result.report`.
@@ -183,48 +187,45 @@ class Sweep:
         Beside the curve it has the result just past `target_beta`, or else at the problem's
         own value.
         """
+        options = findings.passed_on("report", options, Result.report)
         result = self._reported(options.get("target_beta"))
         import_module("bayesrel.report").write(result, path, sweep=self, **options)
         return Path(path)
 
     def __str__(self) -> str:
         rows = [(self._label, "probability", "95% interval", "beta")]
-        for value in self.values.tolist():
+        for value in self._values.tolist():
             p, ends = self.probability(value), map(formats.probability, self.interval(value))
             shown_p = formats.probability(p) if p > 0 else "none seen"
             beta = f"{self.beta(value):.2f}" if 0 < p < 1 - 1e-9 else "-"
             rows.append((quantity(value), shown_p, " to ".join(ends), beta))
-        return findings.summary(formats.table(rows), self._rows(), self.warnings)
+        facts = [runs_row(self._spanning), ("Seed", str(self.seed))]
+        ending = headline(facts, self.converged, self.stop_reason, self.warnings)
+        return f"{formats.table(rows)}\n\n{ending}"
 
     def __repr__(self) -> str:
-        low, high = map(quantity, self.bounds)
-        doubt = ", not converged" * (not self.converged) + ", with warnings" * bool(self.warnings)
-        return f"<Sweep: {self.name} from {low} to {high}, {self.evaluations} evaluations{doubt}>"
-
-    @property
-    def _label(self) -> str:
-        return "mean of " * bool(self._space.means) + self._problem._labelled(self.name)
-
-    def _rows(self) -> list[tuple[str, str]]:
-        return findings.study_rows(self._spanning, self.converged, self.stop_reason)
+        low, high = map(quantity, self._bounds)
+        state = standing(self.evaluations, self.converged, self.warnings)
+        return f"<Sweep: {self._name} from {low} to {high}, {state}>"
 
     def _reported(self, target: float | None) -> Result:
-        value = float(np.clip(self._space.nominal(self.name), *self.bounds))
-        for beta in () if target is None else (target, target + SAFE_SIDE):
-            with suppress(ValueError):  # no one value meets it
-                value = self.solve(beta=beta)
-        return self.result(value)
+        """The result on the safe side of the target, or at it, or at the problem's own value."""
+        if target is not None:
+            for beta in (number("target_beta", target) + SAFE_SIDE, target):
+                with suppress(ValueError):  # no one value meets it
+                    return self.result(self.solve(beta=beta))
+        return self.result(float(np.clip(nominal(self._space.problem, self._name), *self._bounds)))
 
     def _position(self, value: ArrayLike) -> Floats:
         try:
             values = np.asarray(value, dtype=float)
         except (TypeError, ValueError):
-            raise TypeError(f"{self.name} must be a number, not {shown(value)}") from None
-        low, high = self.bounds
+            raise TypeError(f"{self._name} must be a number, not {shown(value)}") from None
+        low, high = self._bounds
         inside = np.abs(values - (low + high) / 2) <= (0.5 + 1e-9) * (high - low)
         if not inside.all():
             raise ValueError(
-                f"the sweep covers {self.name} from {low:g} to {high:g}, not "
+                f"the sweep covers {self._name} from {low:g} to {high:g}, not "
                 f"{values[~inside].flat[0]:g}; sweep again with a wider range"
             )
         return self._space.positions(values[..., None])[..., 0].clip(0, 1)
@@ -240,18 +241,18 @@ class Sweep:
         return np.where(figures > 1.001 * NEGLIGIBLE, figures, 0.0)
 
     def _unsolved(self, beta: float, betas: Floats, values: list[float]) -> ValueError:
-        low, high = map(quantity, self.bounds)
-        span, target = f"{self.name} from {low} to {high}", f"beta = {beta:.3g}"
+        low, high = map(quantity, self._bounds)
+        span, target = f"{self._name} from {low} to {high}", f"beta = {beta:.3g}"
         if code_of(self.stop_reason) == "abandoned":
             code, text = "no_failure", f"no failure was found for {span}, so none gives {target}"
         elif self._flat:
             code = "no_effect"
-            text = f"{self.name} has no effect: beta is about {betas[0]:.2f} for {span}"
+            text = f"{self._name} has no effect: beta is about {betas[0]:.2f} for {span}"
         elif values:
             code = "several_crossings"
             met = _stretches(betas[0] > beta, values)
             text = (
-                f"the curve crosses {target} {len(values)} times, at {self.name} = "
+                f"the curve crosses {target} {len(values)} times, at {self._name} = "
                 f"{', '.join(map(quantity, values))}; it is met {met}"
             )
         else:
@@ -281,21 +282,21 @@ def sweep(
         options: As for `estimate`: budget, seed, workers, executor, store, on_error, progress,
             batch_size, keep_runs and asynchronous.
     """
-    space = swept(problem, name, bounds)
+    options, space = findings.passed_on("sweep", options, estimate), swept(problem, name, bounds)
     method = SweepMethod(space, tolerance)
-    return Sweep(space, estimate(space.spanning, method, **findings.passed_on("sweep", options)))
+    return Sweep(space, estimate(space.spanning, method, **options))
 
 
 def swept(problem: Problem, name: Any, bounds: Any) -> DesignSpace:
     if not isinstance(name, str):
-        way = "; for several at once, use optimise" * isinstance(name, Mapping | list | tuple)
+        way = "; for several, use optimise" if isinstance(name, Mapping | list | tuple) else ""
         raise TypeError(f"name must be that of one constant or input, not {shown(name)}{way}")
     return DesignSpace(problem, {name: bounds})
 
 
 def _stretches(first_met: bool, values: list[float]) -> str:
     ends = ["the start", *map(quantity, values), "the end"]
-    starts = range(not first_met, len(ends) - 1, 2)
+    starts = range(0 if first_met else 1, len(ends) - 1, 2)
     return " and ".join(f"from {ends[i]} to {ends[i + 1]}" for i in starts)
 
 

@@ -3,6 +3,8 @@
 import hashlib
 import inspect
 import json
+from abc import abstractmethod
+from collections.abc import Callable
 from dataclasses import InitVar, dataclass, replace
 from typing import Any, ClassVar, cast
 
@@ -10,18 +12,16 @@ import numpy as np
 
 from bayesrel.core.checks import suggestion
 from bayesrel.core.codes import Notice, code_of
-from bayesrel.core.estimate import Step
+from bayesrel.core.estimate import Estimate, Step
 from bayesrel.core.fields import Field
 from bayesrel.core.protocol import Method, OnError, Task
 from bayesrel.decisions.space import Design, DesignSpace
-from bayesrel.driver.driver import estimate
 from bayesrel.driver.settings import Settings, checked
 from bayesrel.learning.limits import check_learnable
 from bayesrel.methods.bayesian.nbss import NichingBSS
 from bayesrel.results.build import build_result
 from bayesrel.results.result import Result
 from bayesrel.solvers.errors import SolverError
-from bayesrel.text.formats import wrapped
 
 FEWEST_RUNS = 5
 
@@ -48,6 +48,10 @@ class Spanning(Method):
         rounded = json.loads(facts, parse_float=lambda text: f"{float(text):.8e}")
         return hashlib.sha256(json.dumps(rounded).encode()).hexdigest()[:12]
 
+    @abstractmethod
+    def arguments(self) -> list[str]:
+        """The question as the user would write it in Python, for a report."""
+
     def default_budget(self, dimension: int) -> int:
         return NichingBSS().default_budget(self._space.problem.dimension + 2 * len(self._space))
 
@@ -62,7 +66,12 @@ class Spanning(Method):
         return checked(self._space.spanning, self, **usual | given)
 
     def _facts(self) -> Any:
+        """What else the question holds, as JSON data."""
         return None
+
+
+def space_of(spanning: Result) -> DesignSpace:
+    return cast(Spanning, spanning._method)._space
 
 
 def learned(spanning: Result) -> dict[str, Any]:
@@ -123,10 +132,10 @@ def result_at(design: Design, spanning: Result, history: tuple[Step, ...] = ()) 
     )
     task.fields = {b"": shapes} if any(shapes) else {}
     with one_thread():
-        view, verdict = seen_from(design, surrogate), (spanning.converged, spanning.stop_reason)
-        found = conclude(task, view, None, *verdict, min(method.tolerance, NichingBSS().tolerance))[
-            0
-        ]
+        view = seen_from(design, surrogate)
+        tolerance = min(method.tolerance, NichingBSS().tolerance)
+        found, _ = conclude(task, view, None, spanning.converged, spanning.stop_reason, tolerance)
+        found = _qualified(found, spanning, view.returns(np.zeros((1, problem.dimension)))[0])
         task.report(found.probability, found.interval, "final estimate")
         result = build_result(
             problem,
@@ -137,31 +146,43 @@ def result_at(design: Design, spanning: Result, history: tuple[Step, ...] = ()) 
             evaluations=spanning.evaluations,
             component_names=spanning._component_names,
             crashes=spanning.crashes,
-            notes=[text for text in cautions(spanning) if code_of(text) != "crashes"],
         )
-    return replace(result, reused=spanning.reused, _reproducible=False, _entries=spanning._entries)
+    # The study's own warning of crashes is the one that speaks of other designs too.
+    own = [text for text in result.warnings if code_of(text) != "crashes"]
+    return replace(
+        result,
+        warnings=tuple(dict.fromkeys([*own, *cautions(spanning)])),
+        reused=spanning.reused,
+        _reproducible=spanning._reproducible,
+        _entries=spanning._entries,
+        _spanning=spanning,
+    )
 
 
-def study_rows(spanning: Result, converged: bool, reason: str) -> list[tuple[str, str]]:
-    crashes, reused = len(spanning.crashes), spanning.reused
-    runs = f"{spanning.evaluations:,}" + f", of which {crashes:,} gave no value" * bool(crashes)
-    return [
-        ("Model runs", runs + f"; {reused:,} reused from the store" * bool(reused)),
-        ("Seed", str(spanning.seed)),
-        ("Converged" if converged else "NOT CONVERGED", reason),
-    ]
-
-
-def summary(table: str, rows: list[tuple[str, str]], warnings: tuple[str, ...]) -> str:
-    labelled = "\n".join(wrapped(text, f"{label} ".ljust(24)) for label, text in rows)
-    warned = "\n".join(wrapped(warning, "Warning: ") for warning in warnings)
-    return "\n\n".join(filter(None, [table, labelled, warned]))
-
-
-def passed_on(caller: str, options: dict[str, Any]) -> dict[str, Any]:
-    """The options, if `estimate` takes them all and none chooses the method."""
-    known = [*inspect.signature(estimate).parameters][2:]
-    known.remove("surrogate")
-    for name in options.keys() - known:
-        raise TypeError(f"{caller}() takes no argument {name!r}{suggestion(name, known)}")
+def passed_on(caller: str, options: dict[str, Any], to: Callable[..., Any]) -> dict[str, Any]:
+    """The options, if they are all keywords of that function and none chooses the method."""
+    parameters = inspect.signature(to).parameters.values()
+    known = [p.name for p in parameters if p.kind is p.KEYWORD_ONLY and p.name != "surrogate"]
+    for name in options:
+        if name not in known:
+            raise TypeError(f"{caller}() takes no argument {name!r}{suggestion(name, known)}")
     return options
+
+
+def _qualified(found: Estimate, spanning: Result, returns: float) -> Estimate:
+    """What holds for the study need not hold at each design.
+
+    `returns` is the probability that the solver gives a value there, at the inputs' medians.
+    """
+    if returns < 0.5:
+        text = (
+            "The solver gives no value for this design even at the medians of the inputs, so "
+            "nothing is known of its safety. Narrow the bounds, or mend the model."
+        )
+        reason = Notice("crashing", "the solver crashes at this design")
+        warnings = (Notice("crashing", text), *found.warnings)
+        return replace(found, converged=False, stop_reason=reason, warnings=warnings)
+    if spanning.converged and not found.converged:
+        reason = Notice("no_failure", "the runs give no estimate at this design")
+        return replace(found, stop_reason=reason)
+    return found

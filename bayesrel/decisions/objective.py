@@ -14,7 +14,7 @@ from bayesrel.core.codes import coded
 from bayesrel.decisions.space import DesignSpace
 
 POOL = 256
-# A solver keeps this far inside each constraint, in units of its spread, to end within it.
+# The optimiser keeps this far inside each constraint, in units of its spread, to end within it.
 INSET = 2e-5
 
 
@@ -28,11 +28,9 @@ class Objective:
         constraints = [constraints] if callable(constraints) else constraints or []
         if not isinstance(constraints, list | tuple):
             raise TypeError(f"constraints must be a list of functions, not {shown(constraints)}")
-        self._space = space
-        self._functions = {"cost": cost} | {
-            f"constraint {number}": function for number, function in enumerate(constraints, 1)
-        }
-        for what, function in self._functions.items():
+        self._space, self._cost = space, cost
+        self.constraints = {f"constraint {i}": one for i, one in enumerate(constraints, 1)}
+        for what, function in {"cost": cost, **self.constraints}.items():
             if not callable(function):
                 raise TypeError(
                     f"{what} must be a function of {listed(space.names)}, not {shown(function)}"
@@ -49,7 +47,7 @@ class Objective:
         self.signature = [f"{value:.8e}" for value in (*self.costs, *slacks.ravel())]
 
     def cost(self, position: Floats) -> float:
-        return self._value("cost", self._functions["cost"], position)
+        return self._value("cost", self._cost, position)
 
     def slacks(self, position: Floats) -> Floats:
         """How far (c,) each constraint is from its limit, on a common scale."""
@@ -68,8 +66,7 @@ class Objective:
         return max(abs(cost), 0.1 * float(self.costs.std())) or 1.0
 
     def _slacks(self, position: Floats) -> Floats:
-        constraints = list(self._functions.items())[1:]
-        return np.array([self._value(what, function, position) for what, function in constraints])
+        return np.array([self._value(*named, position) for named in self.constraints.items()])
 
     def _value(self, what: str, function: Callable[..., Any], position: Floats) -> float:
         values = self._space.named(position)
@@ -82,7 +79,7 @@ class Objective:
         if isinstance(value, np.ndarray) and value.size == 1:
             value = value.item()
         if not is_number(value):
-            way = "; for h <= b, return b - h" * (type(value).__name__ == "bool")
+            way = "; for h <= b, return b - h" if isinstance(value, bool | np.bool_) else ""
             raise TypeError(f"{what} must return a number, not {shown(value)}{way}")
         if not np.isfinite(value):
             message = f"{what} is {value} at {values}; narrow the bounds"

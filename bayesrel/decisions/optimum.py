@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any, ClassVar
 
 import numpy as np
-from scipy.special import ndtri
+from scipy.special import ndtr, ndtri
 
 from bayesrel.core.checks import number, one_of
 from bayesrel.core.codes import Notice, code_of
@@ -21,7 +21,8 @@ from bayesrel.driver.driver import estimate
 from bayesrel.problem.problem import Problem
 from bayesrel.results.records import ByName, plain
 from bayesrel.results.result import Result
-from bayesrel.text.formats import probability, quantity, table
+from bayesrel.results.summary import answer_rows, headline, runs_row, standing
+from bayesrel.text.formats import quantity, table
 
 HIGHEST_BETA = 8.0
 # A design meets a target if its estimated β is no further below than this.
@@ -42,6 +43,10 @@ class OptimiseMethod(findings.Spanning):
         super().__post_init__(space)
         self._objective, self._target = objective, _checked(beta, space.problem)
 
+    def arguments(self) -> list[str]:
+        given = [repr(self._space.bounds), "cost=cost", f"beta={self._target}"]
+        return [*given, "constraints=constraints"] if self._objective.constraints else given
+
     def run(self, task: Task) -> Steps[Estimate]:
         from bayesrel.decisions.optimising import Optimising  # which imports torch
 
@@ -58,12 +63,9 @@ class Optimum:
         values: The design, by name. If none meets the target, it is the safest that was found.
         cost: Its cost.
         result: The estimate of the probability of failure at that design.
-        target: The β that was asked for: a number, or a dict by margin.
-        beta: The β that the design reaches, likewise.
-        feasible: Whether that meets the target.
-        bounds: The range of each design variable.
+        beta: The β that the design reaches: a number, or a dict by margin if the target was one.
+        feasible: Whether that meets the target, or falls short by 0.02 at most.
         evaluations: How many runs of g count against the budget.
-        reused: How many runs it took from the store that other studies paid for.
         converged: Whether the design meets the target by a converged estimate, and no cheaper
             one seems possible.
         stop_reason: Why it stopped, in words.
@@ -71,28 +73,33 @@ class Optimum:
     """
 
     def __init__(self, method: OptimiseMethod, spanning: Result) -> None:
-        details, self._spanning = findings.learned(spanning), spanning
-        self._design = design = Design(method._space, np.array(details["position"]))
-        self.values, self.bounds = ByName(design.values), dict(design.space.bounds)
-        self.cost, self.target = method._objective.cost(design.position), method._target
+        details, self._spanning, self._target = findings.learned(spanning), spanning, method._target
+        design = Design(method._space, np.array(details["position"]))
+        self._space, self.values = design.space, ByName(design.values)
+        self.cost = method._objective.cost(design.position)
         self.result = result = findings.result_at(design, spanning, spanning.history)
-        self.evaluations, self.reused = spanning.evaluations, spanning.reused
+        self.evaluations = spanning.evaluations
         self.beta: Target = result.beta
-        if isinstance(self.target, dict):
-            self.beta = dict(zip(self.target, details["betas"], strict=True))
-        self.feasible = all(beta >= target - SHORTFALL for _, beta, target in self._indices())
-        self.converged, self.stop_reason = result.converged, result.stop_reason
-        warnings = [*findings.cautions(spanning), *result.warnings]
-        if any(code_of(text) == "crashes_matter" for text in warnings):
-            warnings = [text for text in warnings if code_of(text) != "crashes"]
-        warnings = list({code_of(text) or text: text for text in warnings[::-1]}.values())[::-1]
+        # For each target: the margin's name if it has one, its β, and the target.
+        if isinstance(self._target, dict):
+            self.beta = dict(zip(self._target, details["betas"], strict=True))
+            self._indices = [(name, self.beta[name], aim) for name, aim in self._target.items()]
+        else:
+            self._indices = [("", result.beta, self._target)]
+        met = all(beta >= target - SHORTFALL for _, beta, target in self._indices)
+        crashing = code_of(result.stop_reason) == "crashing"
+        self.feasible = met and not crashing
+        self.converged, self.stop_reason = result.converged and met, result.stop_reason
+        warnings = list(result.warnings)
         if self.converged:
-            self.stop_reason = Notice(
-                "converged", "beta is within the tolerance, and no cheaper design seems possible"
-            )
-        if doubt := self._doubt():
-            self.converged, self.stop_reason = False, doubt[0]
-            warnings.insert(0, doubt[1])
+            reason = "beta is within the tolerance, and no cheaper design seems possible"
+            self.stop_reason = Notice("converged", reason)
+            warnings += self._narrowly_met()
+        elif not (met or crashing):
+            warnings.insert(0, self._shortfall())
+            if spanning.converged:
+                reason = "no design within the bounds meets the target"
+                self.stop_reason = Notice("infeasible", reason)
         for name in details["idle"] if spanning.converged else ():
             text = f"{name} has no effect on beta that can be seen, so the cost alone has set it."
             warnings.append(Notice("no_effect", text))
@@ -100,71 +107,71 @@ class Optimum:
 
     def to_dict(self) -> dict[str, Any]:
         """The optimum as plain data that is strict JSON."""
-        names = (
-            "values cost target beta feasible bounds evaluations reused converged stop_reason "
-            "warnings"
-        )
+        names = "values cost beta feasible evaluations converged stop_reason warnings"
         data = {name: getattr(self, name) for name in names.split()}
+        data |= {"target": self._target, "bounds": self._space.bounds, "reused": self.result.reused}
         return dict(plain(data)) | {"result": self.result.to_dict()}
 
     def report(self, path: str | os.PathLike[str], **options: Any) -> Path:
         """Write an HTML report of the design and its result, with `Result.report`'s options."""
+        options = findings.passed_on("report", options, Result.report)
         import_module("bayesrel.report").write(self.result, path, optimum=self, **options)
         return Path(path)
 
     def __str__(self) -> str:
-        space, rows = self._design.space, [("Design", "value", "bounds")]
-        for name, value in self.values.items():
-            label = "mean of " * (name in space.means) + space.problem._labelled(name)
-            rows.append((label, quantity(value, 5), " to ".join(map(quantity, self.bounds[name]))))
-        return findings.summary(table(rows), self._rows(), self.warnings)
+        rows = [("Cost", quantity(self.cost, 5))]
+        for name, beta, target in self._indices:
+            missed = ", NOT MET" if beta < target - SHORTFALL else ""
+            text = f"{self._reached(beta)} (target {target:g}{missed})"
+            rows.append((f"Beta of {name}" if name else "Beta", text))
+        rows += answer_rows(self.result)[:2]
+        rows += [runs_row(self.result), ("Seed", str(self.result.seed))]
+        design = table([["Design", "value", "bounds"], *self._design_rows()])
+        return f"{design}\n\n{headline(rows, self.converged, self.stop_reason, self.warnings)}"
 
     def __repr__(self) -> str:
         values = ", ".join(f"{name} = {quantity(value)}" for name, value in self.values.items())
-        doubt = ", not converged" * (not self.converged) + ", with warnings" * bool(self.warnings)
-        runs = f"{self.evaluations} evaluations"
-        return f"<Optimum: {values}, cost {quantity(self.cost)}, {runs}{doubt}>"
+        state = standing(self.evaluations, self.converged, self.warnings)
+        return f"<Optimum: {values}, cost {quantity(self.cost)}, {state}>"
 
-    def _rows(self) -> list[tuple[str, str]]:
-        rows = [("Cost", quantity(self.cost, 5))]
-        for name, beta, target in self._indices():
-            reached = f"{beta:.2f}" if beta < HIGHEST_BETA else f"above {HIGHEST_BETA:g}"
-            reached = reached if self.result.probability > 0 else "no failure was found"
-            short = ", NOT MET" * (beta < target - SHORTFALL)
-            rows.append(
-                (f"Beta of {name}" if name else "Beta", f"{reached} (target {target:g}{short})")
-            )
-        low, high = map(probability, self.result.interval)
-        text = f"{probability(self.result.probability)} (95% interval {low} to {high})"
-        rows.append(("Probability of failure", text))
-        return rows + findings.study_rows(self._spanning, self.converged, self.stop_reason)
+    def _design_rows(self) -> list[list[str]]:
+        """Each variable with its value and its bounds."""
+        space = self._space
+        return [
+            [space.label(name), quantity(value, 5), " to ".join(map(quantity, space.bounds[name]))]
+            for name, value in self.values.items()
+        ]
 
-    def _indices(self) -> list[tuple[str, float, float]]:
-        """The margin's name, if it has one, with its β and its target."""
-        if isinstance(self.target, dict) and isinstance(self.beta, dict):
-            return [(name, self.beta[name], target) for name, target in self.target.items()]
-        return [("", self.result.beta, self.target)]  # type: ignore[list-item]
+    def _reached(self, beta: float) -> str:
+        """A β in words, as far as the runs bear it out."""
+        if self.result._bound_only:
+            return "not known"
+        if abs(beta) > HIGHEST_BETA:
+            return f"above {HIGHEST_BETA:g}" if beta > 0 else f"below -{HIGHEST_BETA:g}"
+        return f"{beta:.2f}"
 
-    def _doubt(self) -> tuple[str, Notice] | None:
-        """A reason for stopping and a warning, if the design is not one to build."""
-        surrogate: Any = self.result._estimate.surrogate
-        medians = np.zeros((1, self._design.space.problem.dimension))
-        if surrogate.returns(medians)[0] < 0.5:
-            text = (
-                "The solver gives no value for this design even at the medians of the inputs, so "
-                "nothing is known of its safety. Narrow the bounds, or mend the model."
-            )
-            return Notice("crashes", "the solver crashes at this design"), Notice("crashing", text)
-        if self.feasible:
-            return None
-        name, beta, target = min(self._indices(), key=lambda row: row[1] - row[2])
-        reached = f"{f'{name} has' if name else 'it has'} beta = {max(beta, -HIGHEST_BETA):.2f}"
-        text = f"This is the safest design that was found, and {reached}, short of {target:g}. "
+    def _narrowly_met(self) -> list[Notice]:
+        """A warning if the design could not be moved to the safe side of its target."""
+        if isinstance(self._target, dict):
+            narrow = any(beta < target for _, beta, target in self._indices)
+        else:
+            narrow = self.result.interval[1] > ndtr(-self._target)
+        text = (
+            "The design is too close to its target to call: the 95% interval of beta reaches "
+            "below it. Widen the bounds, or use a smaller tolerance."
+        )
+        return [Notice("too_close", text)] if narrow else []
+
+    def _shortfall(self) -> Notice:
+        name, beta, target = min(self._indices, key=lambda row: row[1] - row[2])
+        text = (
+            f"This is the safest design that was found, and {name or 'it'} has "
+            f"beta = {max(beta, -HIGHEST_BETA):.2f}, short of {target:g}."
+        )
         if not self._spanning.converged:
-            return self.stop_reason, Notice("budget_infeasible", text + "More runs may find one.")
-        reason = Notice("infeasible", "no design within the bounds meets the target")
-        text = f"No design within the bounds meets the target. {text}Widen the bounds."
-        return reason, Notice("infeasible", text)
+            return Notice("budget_infeasible", f"{text} More runs may find one that meets it.")
+        text = f"No design within the bounds meets the target. {text} Widen the bounds."
+        return Notice("infeasible", text)
 
 
 def optimise(
@@ -189,7 +196,7 @@ def optimise(
         options: As for `estimate`: budget, seed, workers, executor, store, on_error, progress,
             batch_size, keep_runs and asynchronous.
     """
-    options, space = findings.passed_on("optimise", options), DesignSpace(problem, bounds)
+    options, space = findings.passed_on("optimise", options, estimate), DesignSpace(problem, bounds)
     method = OptimiseMethod(space, tolerance, Objective(space, cost, constraints), beta)
     return Optimum(method, estimate(space.spanning, method, **options))
 

@@ -1,4 +1,4 @@
-"""How far a design is from a target, as a smooth function that a solver can follow.
+"""How far a design is from a target, as a smooth function that an optimiser can follow.
 
 β ≥ β* holds when the margin's quantile at Φ(−β*) is above zero. Unlike β, that quantile has a
 slope at any design, however safe or unsafe, and one fixed sample gives it for them all.

@@ -67,10 +67,9 @@ class DesignSpace:
     def named(self, position: Floats) -> dict[str, float]:
         return dict(zip(self.names, self.values(position).tolist(), strict=True))
 
-    def nominal(self, name: str) -> float:
-        """The value that the problem itself gives a parameter."""
-        inputs = self.problem._inputs
-        return moments(inputs, name)[0] if name in self.means else float(inputs.constants[name])
+    def label(self, name: str) -> str:
+        labelled = self.problem._labelled(name)
+        return f"mean of {labelled}" if name in self.means else labelled
 
     def _law(self, name: str, mean: float) -> Any:
         return marginal_of(name, varied_law(self.problem._inputs, name, mean))
@@ -149,6 +148,12 @@ class Design:
         return self.problem._inputs.dependence if dependence.pairs else dependence
 
 
+def nominal(problem: Problem, name: str) -> float:
+    """The value that a problem gives a constant, or the mean that it gives an input."""
+    inputs = problem._inputs
+    return moments(inputs, name)[0] if name in inputs.names else float(inputs.constants[name])
+
+
 def _checked(bounds: Any, names: list[str]) -> dict[str, tuple[float, float]]:
     if not isinstance(bounds, Mapping):
         raise TypeError(f"bounds must be a dict such as {{'b': (5, 15)}}, not {shown(bounds)}")
@@ -168,6 +173,7 @@ def _checked(bounds: Any, names: list[str]) -> dict[str, tuple[float, float]]:
 
 
 def _independent(problem: Problem, laws: Mapping[str, Any]) -> Problem:
+    """The problem with these laws, and with no correlation or copula."""
     return Problem(
         problem.g,
         problem._inputs.arguments(laws)["inputs"],

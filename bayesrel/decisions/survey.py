@@ -13,9 +13,8 @@ from bayesrel.decisions.space import Design, DesignSpace
 from bayesrel.decisions.station import Station
 from bayesrel.learning.conclusion import unlearned
 from bayesrel.learning.learner import Learner
-from bayesrel.learning.limits import MOST_MODELLED
-from bayesrel.learning.runs import FEWEST, Runs
-from bayesrel.learning.search import Verdict
+from bayesrel.learning.planner import Verdict
+from bayesrel.learning.runs import Runs
 from bayesrel.learning.study import REASONS
 from bayesrel.learning.surrogate import LearnedMargin
 from bayesrel.learning.threads import single_threaded
@@ -67,25 +66,21 @@ class Survey(ABC):
             return unlearned(runs)
         self.learner, verdict = Learner(runs), "budget"
         self.check_margins()
-        # Each pass ends some runs, or is one of the few that come between them.
-        for _ in range(5 * (runs.remaining + len(runs.pending)) + 5):
+        for _ in runs.passes():
             self.surrogate = self.learner.fit(task.on_error != "safe")
             if (yield from self.learner.probe(self.surrogate)):
                 continue
             self.verdicts.clear()
             points = self.next_points()
-            full = len(runs) >= MOST_MODELLED + (~self.learner.modelled).sum()
-            if len(points) and runs.remaining and not full:
-                size = len(points) if task.asynchronous else task.batch_size
-                for start in range(0, len(points), size):
-                    yield from runs.add(points[start : start + size])
+            if len(points) and runs.remaining and not self.learner.full:
+                yield from runs.add_in_batches(points)
             elif len(runs.pending):
                 yield from runs.finish()
             else:
                 if len(points) == 0:
                     lost = any(s.explores and v == "abandoned" for s, v in self.verdicts.items())
                     verdict = "abandoned" if lost else "converged"
-                elif full:
+                elif self.learner.full:
                     verdict = "limit"
                 break
         return self._concluded(verdict)
@@ -98,18 +93,10 @@ class Survey(ABC):
         # The runs of an earlier estimate, however many, say nothing of a constant's effect.
         if len(runs) and any(len(np.unique(runs.points[:, j])) == 1 for j in space.columns):
             yield from runs.add(design[1 : len(space.columns) + 3])
-        yield from runs.add(design[len(runs) :])
-        # As `Runs.start` would make up for crashes, but within the bounds.
-        for _ in range(runs.remaining + len(design)):
-            missing = FEWEST - int((~runs.crashed).sum())
-            if len(runs.pending) and (missing > 0 or len(runs) < len(design) / 2):
-                missing = self.task.batch_size
-            if missing <= 0 or not (runs.remaining or len(runs.pending)):
-                break
-            yield from runs.add(self._anywhere(missing))
-        return bool((~runs.crashed).sum() >= FEWEST)
+        return (yield from runs.start(design, self._anywhere))
 
     def _anywhere(self, count: int) -> Floats:
+        """Runs drawn at random, at designs that are allowed."""
         rng, space = self.task.rng, self.space
         points = rng.standard_normal((count, space.problem.dimension))
         return self._lifted(points, rng.random((count, len(space))))

@@ -23,6 +23,8 @@ def history(result: Result, ax: Axes | None = None) -> Axes:
     rows = [(step.evaluations, step.probability, *step.interval) for step in steps]
     if result._approximate:  # it has no interval
         rows, low, high = [(*row[:2], row[1], row[1]) for row in rows], p, p
+    elif result._bound_only:  # and this no estimate
+        rows, p = [(runs, 0.0, 0.0, bound) for runs, _, _, bound in rows], 0.0
     rows = [row for row in rows if row[3] > 0]  # the others have no place on a logarithmic axis
     counts, estimates, lows, highs = np.array([*rows, (result.evaluations, p, low, high)]).T
     values = np.concatenate([estimates, lows, highs])
@@ -39,11 +41,11 @@ def history(result: Result, ax: Axes | None = None) -> Axes:
     if estimates.any():
         found = np.where(estimates > 0, estimates, np.nan)
         ax.plot(counts, found, ".-" if len(rows) < 60 else "-", color=BLUE, ms=4, label="estimate")
-    if p > 0 and not result._extrapolated:
+    if p > 0:
         ax.plot(counts[[-1, -1]], [low or bottom / reach, high], color=INK)
         ax.plot(counts[-1], p, "o", color=INK, ms=5, label=f"result, {short(p)}")
     else:
-        bound = f"no failure found; below {short(high)}"
+        bound = f"upper bound, {short(high)}"
         ax.plot(counts, highs, color=BLUE, lw=1)
         ax.plot(counts[-1], high, "v", color=INK, label=bound)
     style.probability_axis(ax, "y", bottom, top)

@@ -57,9 +57,24 @@ def locations(
     if at is None:
         parts = [(style.label(str(place)), place.share) for place in places]
         return share_bars(ax, parts, result.probability, [BLUE] * MOST_BARS)
+    if not isinstance(at, Mapping) and _named_by_solver(result, places):
+        raise ValueError(
+            f"the places have labels of their own, such as {places[0].label!r}, which are not "
+            "rows of an array; give at as a dict of label to coordinates"
+        )
     shapes, rows = _geometry(at, places)
     shares = np.bincount(rows, [place.share for place in places], len(shapes)).astype(float)
     return (_along if shapes.ndim == 1 else _on_plane)(ax, shapes, shares)
+
+
+def _named_by_solver(result: Result, places: Sequence[Location]) -> bool:
+    """Whether the labels are a solver's, whose element 17 need not be row 17 of anything."""
+    if all(str(place.label).startswith("g") for place in places):
+        return False
+    if (labels := getattr(result._estimate.surrogate, "labels", None)) is None:
+        return result._problem._model.limit_state is not None
+    names = result._component_names or ("g",)
+    return any(labels[names.index(place.margin)] is not None for place in places)
 
 
 def _geometry(at: Any, places: Sequence[Location]) -> tuple[Floats, list[int]]:

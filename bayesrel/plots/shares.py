@@ -11,15 +11,15 @@ from bayesrel.plots.style import GREY, SERIES, NothingToPlotError
 from bayesrel.results.inputs import ranked_inputs
 from bayesrel.results.records import Mode
 from bayesrel.results.result import Result
+from bayesrel.results.summary import MOST_MODES
 from bayesrel.text.formats import percent, short
 
 MOST_BARS = 10
-MOST_MODES = 4
 
 
 def modes(result: Result, ax: Axes | None = None) -> Axes:
     """Each failure mode's share of the probability."""
-    shares = [(f"mode {i}", mode.share) for i, mode in enumerate(found_modes(result), 1)]
+    shares = [(f"mode {i}", mode.share) for i, mode in enumerate(_found_modes(result), 1)]
     return share_bars(ax, shares, result.probability, SERIES[:MOST_MODES])
 
 
@@ -42,7 +42,7 @@ def share_bars(
 
 def importance(result: Result, ax: Axes | None = None) -> Axes:
     """The importance of the leading inputs in each of the four largest modes."""
-    found = found_modes(result)[:MOST_MODES]
+    found = _found_modes(result)[:MOST_MODES]
     ranked = ranked_inputs(result)
     leading = ranked if len(ranked) <= MOST_BARS + 1 else ranked[:MOST_BARS]
     rest = ranked[len(leading) :]
@@ -65,7 +65,7 @@ def importance(result: Result, ax: Axes | None = None) -> Axes:
     return ax
 
 
-def found_modes(result: Result) -> tuple[Mode, ...]:
+def _found_modes(result: Result) -> tuple[Mode, ...]:
     if not style.checked(result).modes:
         raise NothingToPlotError("this study found no failure mode")
     return result.modes

@@ -20,7 +20,7 @@ def sweep(curve: Sweep, ax: Axes | None = None, *, beta: float | None = None) ->
     if not isinstance(curve, Sweep):
         raise TypeError(f"expected what bayesrel.sweep returns, not {shown(curve)}")
     target = [] if beta is None else [float(ndtr(-number("beta", beta, -10, 10)))]
-    values = np.linspace(*curve.bounds, _POINTS)
+    values = np.linspace(*curve._bounds, _POINTS)
     p, (low, high) = curve.probability(values), curve.interval(values)
     seen = np.concatenate([p[p > 0], high[high > 0], target, [] if high.any() else [1e-10]])
     ax = style.axes(ax)
@@ -32,6 +32,8 @@ def sweep(curve: Sweep, ax: Axes | None = None, *, beta: float | None = None) ->
             value = curve.solve(beta=beta)
             ax.plot(value, target[0], "o", color=INK, ms=5, label=f"at {quantity(value)}")
     style.probability_axis(ax, "y", seen.min(), seen.max())
-    ax.set(xlabel=style.label(curve._label, 50), ylabel="probability of failure", xlim=curve.bounds)
+    ax.set(
+        xlabel=style.label(curve._label, 50), ylabel="probability of failure", xlim=curve._bounds
+    )
     style.legend(ax, 4)
     return ax

@@ -83,7 +83,7 @@ def _curve(result: Result, surrogate: Surrogate, view: View, ax: Axes) -> None:
     problem, grid = result._problem, view.grids[0]
     u = problem.to_standard(view.nodes())
     height = ax.get_xaxis_transform()
-    name = "chance that it fails"
+    name = "probability that it fails"
     ax.fill_between(grid, surrogate.coverage(u), transform=height, color=_FAILING, lw=0, label=name)
     predicted = outputs_of(problem, surrogate.median(u))
     ax.plot(grid, predicted, color=BLUE, lw=1.2, label="predicted g")
@@ -115,7 +115,7 @@ def _histogram(result: Result, view: View, ax: Axes) -> None:
 def _runs(result: Result, surrogate: Surrogate, view: View, ax: Axes) -> None:
     """The runs, fainter the farther they lie off the slice."""
     problem = result._problem
-    margins = problem._system_for(result._component_names).margin(surrogate.margins)
+    margins = result._system_margin(surrogate.margins)
     places = view.places(problem.to_physical(surrogate.points))
     distance = np.linalg.norm(surrogate.points - problem.to_standard(view.inputs(places)), axis=1)
     alpha = 0.35 + 0.65 * np.exp(-(distance**2) / 2)

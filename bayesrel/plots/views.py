@@ -75,8 +75,9 @@ class TowardsFailure(View):
         self._problem = problem = result._problem
         designs, runs = (problem.to_standard(x) for x in _landmarks(result))
         first = designs[mode - 1] / np.linalg.norm(designs[mode - 1])
-        leading = np.eye(1, problem.dimension, int(np.abs(first).argmax()))
-        across = np.vstack([designs, leading])
+        # Two axes, since with strong correlation the first may be the way to failure itself.
+        leading = [np.eye(1, problem.dimension, j) for j in np.argsort(-np.abs(first))[:2]]
+        across = np.vstack([designs, *leading])
         across -= np.outer(across @ first, first)
         second = next(row for row in across if np.linalg.norm(row) > 0.1)
         self._basis = np.array([first, second / np.linalg.norm(second)])

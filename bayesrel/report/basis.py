@@ -6,7 +6,7 @@ import numpy as np
 
 from bayesrel.core.estimate import Surrogate
 from bayesrel.core.intervals import Z95
-from bayesrel.report.words import is_bound, runs_made
+from bayesrel.report.words import runs_made
 from bayesrel.results.result import Result
 from bayesrel.text.formats import counted, percent, signed, typeset_probability
 
@@ -35,9 +35,13 @@ _METHODS = {
 
 def basis(result: Result) -> Iterator[tuple[str, str]]:
     """Headings, each with a few sentences."""
-    surrogate, method = result._estimate.surrogate, getattr(result._method, "sampler", None)
-    if words := _METHODS.get((method or result._method).name):
-        yield "Method", f"{words}." + " Here it ran on a surrogate of g." * (method is not None)
+    surrogate, sampler = result._estimate.surrogate, getattr(result._method, "sampler", None)
+    if words := _METHODS.get((sampler or result._method).name):
+        if sampler is not None:
+            words += ". Here it ran on a surrogate of g"
+        if result._spanning is not None:
+            words += ". One surrogate spans all the designs, and the runs were made at many of them"
+        yield "Method", f"{words}."
     yield "Runs", _runs(result, surrogate)
     if surrogate is not None:
         observed, mean, sd = surrogate.leave_one_out()
@@ -47,7 +51,7 @@ def basis(result: Result) -> Iterator[tuple[str, str]]:
             f"{held.sum():,} held the true value in their 95% range; about 19 in 20 should."
         )
         yield "Test of the surrogate", text
-    if not (is_bound(result) or result._approximate):
+    if not (result._bound_only or result._approximate):
         yield from _errors(result)
     if others := result._approximations:
         figures = (
@@ -67,15 +71,15 @@ def basis(result: Result) -> Iterator[tuple[str, str]]:
 def _runs(result: Result, surrogate: Surrogate | None) -> str:
     added, reused = runs_made(result)
     text = f"This study made {counted(added, 'run')} of the model"
-    text += f", and reused {reused:,} from the store." if reused else "."
+    text += f", and reused {reused:,} that were made before." if reused else "."
     if surrogate is not None:
-        margins = result._problem._system_for(result._component_names).margin(surrogate.margins)
+        margins = result._system_margin(surrogate.margins)
         text += (
             f" The surrogate learned from {counted(len(margins), 'run')}: the structure failed in "
             f"{(margins <= 0).sum():,} and held in {(margins > 0).sum():,}. They were chosen, so "
             "that ratio is not the probability."
         )
-    return text + f" {len(result.crashes):,} crashed and gave no value." * bool(result.crashes)
+    return f"{text} {len(result.crashes):,} crashed and gave no value." if result.crashes else text
 
 
 def _errors(result: Result) -> Iterator[tuple[str, str]]:
@@ -99,10 +103,9 @@ def _errors(result: Result) -> Iterator[tuple[str, str]]:
         yield "Independent check", text
     elif result.sampling_cov < 1:
         text = f"The finite sample leaves a CoV of {percent(result.sampling_cov)}."
-        yield (
-            "Sampling",
-            text + " The 95% interval holds all of these errors." * bool(result.surrogate_interval),
-        )
+        if result.surrogate_interval:
+            text += " The 95% interval holds all of these errors."
+        yield "Sampling", text
 
 
 def _span(interval: tuple[float, float]) -> str:

@@ -1,13 +1,16 @@
-"""A sweep or an optimum, which leads the report of the result at its design."""
+"""A sweep or an optimum, which leads a report."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
+
+import numpy as np
 
 from bayesrel import plots
 from bayesrel.decisions.curve import Sweep
+from bayesrel.decisions.findings import space_of
 from bayesrel.decisions.optimum import Optimum
-from bayesrel.inputs.varied import moments
-from bayesrel.problem.problem import Problem
-from bayesrel.report.figures import Figure, drawn
+from bayesrel.decisions.space import nominal
+from bayesrel.report import figures
 from bayesrel.report.tables import Table
 from bayesrel.report.words import Banner, ending
 from bayesrel.results.result import Result
@@ -22,80 +25,65 @@ class Decision:
     heading: str
     sentence: str
     table: Table
-    figures: list[Figure]
+    plots: list[figures.Figure]
     convergence: Banner
     warnings: tuple[str, ...]
-    call: str
     spanning: Result  # the study itself, whose runs were made at many designs
 
 
 def of_sweep(sweep: Sweep, result: Result, target: float | None) -> Decision:
-    low, high = sweep.bounds
+    low, high = sweep._bounds
     sentence = f"One surrogate gives the probability for {sweep._label} from {low:g} to {high:g}."
     if target is not None:
         try:
             sentence += f" β = {target:g} is reached at {sweep.solve(beta=target)}."
-            sentence += " The result below is for a value a little to the safe side of that."
+            if result._spanning is sweep._spanning and result.beta > target:
+                sentence += " The result below is for a value a little to the safe side of that."
         except ValueError as error:
             sentence += f" No single value meets the target: {error}."
     rows = []
-    for value in (low + (high - low) * step / (_ROWS - 1) for step in range(_ROWS)):
+    for value in np.linspace(low, high, _ROWS).tolist():
         p, (least, most) = sweep.probability(value), sweep.interval(value)
-        span = f"{probability(least)} to {probability(most)}"
-        figures = [signed(sweep.beta(value)), span] if p else ["–", f"below {probability(most)}"]
-        rows.append([quantity(value), *figures])
-    title = f"The probability against {sweep.name}"
+        beta = signed(sweep.beta(value)) if least > 0 and p < 1 - 1e-9 else "–"
+        span = f"{probability(least)} to " if least > 0 else "below "
+        rows.append([quantity(value), beta, span + probability(most)])
+    title = f"The probability against {sweep._name}"
     return Decision(
         "Sizing chart",
         sentence,
         Table([sweep._label, "β", "Probability, 95% interval"], rows),
-        drawn(result, [(lambda _: plots.sweep(sweep, beta=target), title, "")]),
+        figures.drawn(result, [(lambda _: plots.sweep(sweep, beta=target), title, "")]),
         ending(sweep.converged, sweep.stop_reason, sweep.warnings),
         sweep.warnings,
-        f"br.sweep(problem, {sweep.name!r}, {sweep.bounds}, {_options(result)})",
         sweep._spanning,
     )
 
 
 def of_optimum(best: Optimum, result: Result) -> Decision:
-    labelled = result._problem._labelled
-    means = [name for name in best.values if name in result._problem.names]
-    rows = [
-        [
-            "mean of " * (name in means) + labelled(name),
-            quantity(value, 5),
-            " to ".join(map(quantity, best.bounds[name])),
-        ]
-        for name, value in best.values.items()
-    ]
     reached = (
-        f"β{f' of {name}' if name else ''} = {signed(beta)} for a target of {target:g}"
-        for name, beta, target in best._indices()
+        f"β{f' of {name}' if name else ''} is {best._reached(beta)}, for a target of {target:g}"
+        for name, beta, target in best._indices
     )
-    verdict = "This design" if best.feasible else "No design met the target. The safest one found"
-    arguments = f"{best.bounds}, cost=cost, beta={best.target}, constraints=constraints"
+    design = "This design" if best.feasible else "No design was shown to meet the target. This one"
+    sentence = f"{design} costs {quantity(best.cost, 5)}. Its {'; '.join(reached)}."
+    if result._spanning is not best._spanning:
+        sentence += " The rest of this record is not about this design."
     return Decision(
         "Cheapest design",
-        f"{verdict} costs {quantity(best.cost, 5)}, and has {'; '.join(reached)}.",
-        Table(["Design variable", "Value", "Bounds"], rows),
+        sentence,
+        Table(["Design variable", "Value", "Bounds"], best._design_rows()),
         [],
         ending(best.converged, best.stop_reason, best.warnings),
         best.warnings,
-        f"br.optimise(problem, {arguments}, {_options(result)})",
         best._spanning,
     )
 
 
-def design_of(problem: Problem, sweep: Sweep | None, best: Optimum | None) -> str:
-    """The design at which the rest of the report holds, in words."""
-    if best is not None:
-        return "that design"
-    if sweep is None:
-        return ""
-    if sweep.name in problem.names:
-        return f"{sweep._label} = {quantity(moments(problem._inputs, sweep.name)[0])}"
-    return f"{sweep._label} = {quantity(problem._inputs.constants[sweep.name])}"
-
-
-def _options(result: Result) -> str:
-    return f"budget={result._budget}, seed={result.seed}, store=the_same_store"
+def design_of(result: Result, studies: Iterable[Result]) -> str:
+    """The value that the result's problem gives each variable of these spanning studies."""
+    values = {
+        space.label(name): nominal(result._problem, name)
+        for space in map(space_of, studies)
+        for name in space.names
+    }
+    return ", ".join(f"{label} = {quantity(value, 5)}" for label, value in values.items())

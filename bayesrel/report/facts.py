@@ -5,6 +5,8 @@ from dataclasses import fields, is_dataclass
 from importlib import metadata
 from typing import Any
 
+from bayesrel.decisions.findings import Spanning, space_of
+from bayesrel.decisions.space import nominal
 from bayesrel.methods.registry import METHODS
 from bayesrel.problem.problem import Problem
 from bayesrel.results.records import plain
@@ -32,20 +34,33 @@ def settings(result: Result) -> list[tuple[str, str]]:
 
 def call(result: Result) -> str:
     """The line of Python that gives this result again, with its store if it needs one."""
-    arguments = ["problem", f"br.{_options(result)}", f"budget={result._budget}"]
-    arguments.append(f"seed={result.seed}")
-    if hasattr(result._method, "sampler"):
-        arguments.append(f"surrogate={'True' if result._method.learns else 'earlier_result'}")
-    arguments += [f"on_error={result._on_error!r}"] * (result._on_error != "bound")
-    arguments += [f"batch_size={result._batch_size}"] * (result._batch_size != 1)
-    arguments += ["store=the_same_store"] * (not result._reproducible)
-    return f"br.estimate({', '.join(arguments)})"
+    method, spanning = result._method, result._spanning
+    if spanning is not None and spanning.method == "sweep":
+        (name,) = space_of(spanning).names
+        return f"{call(spanning)}.result({nominal(result._problem, name):.12g})"
+    if spanning is not None:
+        return f"{call(spanning)}.result"
+    if isinstance(method, Spanning):
+        function, arguments = method.name, [*method.arguments(), f"tolerance={method.tolerance}"]
+    else:
+        function, arguments = "estimate", [f"br.{_options(result)}"]
+    arguments += [f"budget={result._budget}", f"seed={result.seed}"]
+    if hasattr(method, "sampler"):
+        arguments.append(f"surrogate={'True' if method.learns else 'earlier_result'}")
+    if result._on_error != "bound":
+        arguments.append(f"on_error={result._on_error!r}")
+    if result._batch_size != 1:
+        arguments.append(f"batch_size={result._batch_size}")
+    if not result._reproducible:
+        arguments.append("store=the_same_store")
+    return f"br.{function}(problem, {', '.join(arguments)})"
 
 
 def _method(result: Result) -> str:
     text = f"{result.method}: {_options(result)}"
-    text += ", on a surrogate" * hasattr(result._method, "sampler")
-    return text + f", in batches of {result._batch_size}" * (result._batch_size != 1)
+    if hasattr(result._method, "sampler"):
+        text += ", on a surrogate"
+    return text if result._batch_size == 1 else f"{text}, in batches of {result._batch_size}"
 
 
 def _options(result: Result) -> str:

@@ -18,10 +18,10 @@ from bayesrel.plots.fits import probability_plot
 from bayesrel.plots.style import NothingToPlotError
 from bayesrel.plots.views import TowardsFailure, view_of
 from bayesrel.problem.problem import Problem
-from bayesrel.report.tables import MOST_MODES, Table
-from bayesrel.report.words import is_bound
+from bayesrel.report.tables import Table
 from bayesrel.results.fits import fits_of
 from bayesrel.results.result import Result
+from bayesrel.results.summary import MOST_MODES
 
 # Past Latin, Greek and Cyrillic, matplotlib's font has no letters, and the browser's must serve.
 _LAST_LETTER = "\u052f"
@@ -46,16 +46,16 @@ def own_figures(figures: Mapping[str, Any] | None) -> list[Figure]:
             raise TypeError(
                 f"the figure {title!r} must be a matplotlib figure or axes, not {shown(figure)}"
             )
-    return [Figure(str(title), "", source(figure)) for title, figure in (figures or {}).items()]
+    return [Figure(str(title), "", _source(figure)) for title, figure in (figures or {}).items()]
 
 
 def place_figures(result: Result) -> list[Figure]:
-    wanted = [(plots.locations, "Where it fails first", "")] * (len(result.locations) > 1)
-    return [] if is_bound(result) else drawn(result, wanted)
+    wanted = [(plots.locations, "Where it fails first", "")]
+    return drawn(result, wanted) if len(result.locations) > 1 else []
 
 
 def failure_figures(result: Result) -> list[Figure]:
-    return [] if is_bound(result) else drawn(result, _of_failure(result))
+    return [] if result._bound_only else drawn(result, _of_failure(result))
 
 
 def basis_figures(result: Result) -> list[Figure]:
@@ -70,16 +70,16 @@ def fit_figures(problem: Problem) -> list[tuple[Figure, Table]]:
     )
     note = "Each family's share of the likelihood, and its fractiles of the next value."
     made = []
-    with styled(problem):
+    with _styled(problem):
         for name, fit in fits_of(problem).items():
             heads, *rows = fit._comparison()
-            figure = Figure(f"The fit of {name}", caption, source(probability_plot(name, fit)))
+            figure = Figure(f"The fit of {name}", caption, _source(probability_plot(name, fit)))
             made.append((figure, Table([head.capitalize() for head in heads], rows, note=note)))
     return made
 
 
 @contextmanager
-def styled(problem: Problem, names: Iterable[str] = ()) -> Iterator[None]:
+def _styled(problem: Problem, names: Iterable[str] = ()) -> Iterator[None]:
     words = "".join([*problem.names, *problem._inputs.constants, *problem.units.values(), *names])
     settings = {
         "svg.fonttype": "path" if max(words) <= _LAST_LETTER else "none",
@@ -90,7 +90,7 @@ def styled(problem: Problem, names: Iterable[str] = ()) -> Iterator[None]:
         yield
 
 
-def source(drawn: Axes | matplotlib.figure.Figure) -> str:
+def _source(drawn: Axes | matplotlib.figure.Figure) -> str:
     figure = drawn.get_figure(root=True)
     assert figure is not None
     figure.savefig(image := io.BytesIO(), format="svg", dpi=150, metadata={"Date": None})
@@ -99,10 +99,10 @@ def source(drawn: Axes | matplotlib.figure.Figure) -> str:
 
 def drawn(result: Result, wanted: Wanted) -> list[Figure]:
     made = []
-    with styled(result._problem, [*(result._component_names or ()), *map(str, result.locations)]):
+    with _styled(result._problem, [*(result._component_names or ()), *map(str, result.locations)]):
         for plot, title, caption in wanted:
             with suppress(NothingToPlotError):
-                made.append(Figure(title, caption, source(plot(result))))
+                made.append(Figure(title, caption, _source(plot(result))))
     return made
 
 
@@ -147,7 +147,7 @@ def _of_basis(result: Result) -> Wanted:
 
 
 def _history_caption(result: Result) -> str:
-    if is_bound(result):
+    if result._bound_only:
         return "The upper bound as the runs came in. Only the last one stands."
     if result.method == "bss":
         return "Each step is the probability of one stage's threshold; the last is that of failure."

@@ -4,12 +4,10 @@ import math
 from collections.abc import Mapping
 
 from bayesrel.inputs.varied import moments
-from bayesrel.report.tables import MOST_INPUTS, MOST_MODES, Cell, Table
+from bayesrel.report.tables import MOST_INPUTS, Cell, Table
 from bayesrel.results.result import Result
+from bayesrel.results.summary import MOST_MODES, partial_factor_rows
 from bayesrel.text.formats import counted, quantity, signed
-
-# An input of less importance is neither load nor resistance: the sign of its α is noise.
-_IDLE = 0.001
 
 
 def sensitivities(result: Result) -> Table | None:
@@ -41,23 +39,14 @@ def sensitivities(result: Result) -> Table | None:
 
 def partial_factors(result: Result, fractiles: Mapping[str, float] | None) -> list[Table]:
     """A table for each of the largest modes."""
-    problem, tables = result._problem, []
-    for number, mode in enumerate(result.modes[:MOST_MODES] if fractiles else ()):
-        assert fractiles is not None
-        rows = [
-            [
-                problem._labelled(name),
-                f"{100 * fractiles[name]:g}%",
-                quantity(problem._inputs.fractile(name, fractiles[name])),
-                quantity(mode.design_point[name]),
-                f"{factor:.2f}" if math.isfinite(factor) and mode.importance[name] > _IDLE else "–",
-            ]
-            for name, factor in result.partial_factors(fractiles, number).items()
-        ]
-        note = (
-            "Design over characteristic value for a load, and the inverse for a resistance. They "
-            "hold at this mode's own β, not at a target. An input that plays no part has none."
-        )
-        heads = ["Input", "Fractile", "Characteristic", "Design", "Factor"]
-        tables.append(Table(heads, rows, f"Partial factors of mode {number + 1}", note))
-    return tables
+    if not fractiles:
+        return []
+    heads = ["Input", "Fractile", "Characteristic", "Design", "Factor"]
+    note = (
+        "Design over characteristic value for a load, and the inverse for a resistance. They "
+        "hold at this mode's own β, not at a target. An input that plays no part has none."
+    )
+    return [
+        Table(heads, partial_factor_rows(result, fractiles, i), f"Partial factors, mode {i}", note)
+        for i in range(1, len(result.modes[:MOST_MODES]) + 1)
+    ]

@@ -38,11 +38,12 @@ def write(
     sources: Mapping[str, str] | None = None,
 ) -> Path:
     """Write the report. A study file adds its `command` and the text of its `sources`."""
+    # Only now, since these import matplotlib.
     from bayesrel.report import decision
     from bayesrel.report import figures as drawn
 
-    if target_beta is None and optimum is not None and isinstance(optimum.target, float):
-        target_beta = optimum.target
+    required = optimum._target if target_beta is None and optimum is not None else target_beta
+    target_beta = None if isinstance(required, dict) else required
     path, brief = Path(path), Brief(title, criterion, period, target_beta)
     if not path.absolute().parent.is_dir():
         raise FileNotFoundError(errno.ENOENT, "there is no folder for the report", str(path.parent))
@@ -50,18 +51,19 @@ def write(
     changes = [levers.sensitivities(result), *levers.partial_factors(result, fractiles)]
     decisions = [] if sweep is None else [decision.of_sweep(sweep, result, target_beta)]
     decisions += [] if optimum is None else [decision.of_optimum(optimum, result)]
+    others = [part.spanning for part in decisions if part.spanning is not result._spanning]
     page = _templates().get_template("report.html")
     html = page.render(
         _summary(result),
         brief=brief,
         decisions=decisions,
-        design=decision.design_of(problem, sweep, optimum),
+        design=decision.design_of(result, filter(None, [result._spanning, *others])),
         written=datetime.now().astimezone().strftime("%Y-%m-%d %H:%M %z"),
         software=facts.version("bayesrel"),
         criterion=criterion_of(problem, criterion),
         model=facts.model(problem),
         units=_units(problem.units),
-        required=None if target_beta is None else target.required(target_beta),
+        required=None if required is None else target.required(required),
         verdict=None if target_beta is None else target.verdict(result, target_beta),
         scale=None if target_beta is None else target.scale(result, target_beta),
         own_figures=drawn.own_figures(figures),
@@ -74,11 +76,11 @@ def write(
         basis_figures=drawn.basis_figures(result),
         inputs=tables.inputs(problem),
         fits=drawn.fit_figures(problem),
-        runs=tables.runs(decisions[-1].spanning if decisions else result),
+        runs=tables.runs(result),
         crashes=tables.crashes(result),
         settings=facts.settings(result),
-        command=command or "\n".join(part.call for part in decisions) or facts.call(result),
-        reproducible=result._reproducible,
+        command=command or "\n".join(map(facts.call, [*others, result])),
+        reproducible=all(study._reproducible for study in [*others, result]),
         sources=sources or source_of(problem),
     )
     path.write_text(html, encoding="utf-8", errors="replace")
@@ -91,12 +93,11 @@ def notebook_html(result: Result) -> str:
 
 
 def _summary(result: Result) -> dict[str, Any]:
-    failed = not words.is_bound(result)
     return {
         "result": result,
         "answer": words.answer(result),
-        "places": tables.places(result) if failed else None,
-        "modes": tables.modes(result) if failed else [],
+        "places": tables.places(result),
+        "modes": tables.modes(result),
     }
 
 

@@ -16,9 +16,10 @@ from bayesrel.report.words import runs_made
 from bayesrel.results.inputs import grouped, ranked_inputs
 from bayesrel.results.records import Crash
 from bayesrel.results.result import Result
+from bayesrel.results.summary import MOST_MODES, has_field, shares_by_place
 from bayesrel.text.formats import counted, percent, quantity, signed, typeset_probability
 
-MOST_MODES, MOST_INPUTS, MOST_PLACES, MOST_CRASHES = 4, 12, 10, 50
+MOST_INPUTS, MOST_PLACES, MOST_CRASHES = 12, 10, 50
 # A study of more runs than the most is a sampler's, and only its first few are listed.
 MOST_RUNS, FIRST_RUNS = 700, 25
 MOST_ROWS, COLUMNS_ON_A_PAGE = 1000, 7
@@ -42,27 +43,22 @@ class Table:
     marked: Collection[int] = ()  # the rows that stand out
 
 
-def share(value: float) -> Cell:
-    return Cell(percent(value), share=value)
-
-
 def places(result: Result) -> Table | None:
     """Where a field fails first, or else in which failures each component takes part."""
-    if any(place.label for place in result.locations):
-        shares = [(str(place), place.share) for place in result.locations]
+    if not (shares := shares_by_place(result)):
+        return None
+    heads, note = ["Component", "Probability", "Share of failures"], ""
+    if has_field(result):
         heads = ["Location", "Probability", "Governs"]
         note = "The place with the least margin governs a failure."
-    elif result.component_shares:
-        shares = sorted(result.component_shares.items(), key=lambda item: -item[1])
-        heads, total = ["Component", "Probability", "Share of failures"], sum(dict(shares).values())
-        note = "Components can fail together, so the sum exceeds 100%." * (total > 1.02)
-        note += "The rest lies where the solver gives no value." * (total < 0.98)
-    else:
-        return None
+    elif (total := sum(part for _, part in shares)) > 1.02:
+        note = "Components can fail together, so the sum exceeds 100%."
+    elif total < 0.98:
+        note = "The rest lies where the solver gives no value."
     if rest := shares[MOST_PLACES:]:
         note += f" Not listed: {len(rest):,} more, each with {percent(rest[0][1])} or less."
     rows: list[list[str | Cell]] = [
-        [name, typeset_probability(part * result.probability), share(part)]
+        [name, typeset_probability(part * result.probability), _share(part)]
         for name, part in shares[:MOST_PLACES]
     ]
     return Table(heads, rows, note=note)
@@ -80,8 +76,8 @@ def modes(result: Result) -> list[dict[str, Any]]:
                 problem._labelled(name),
                 quantity(medians[problem.names.index(name)]),
                 quantity(mode.design_point[name]),
-                signed(mode.alpha[name]) if mode.alpha else "–",
-                share(mode.importance[name]),
+                signed(mode.alpha[name]),
+                _share(mode.importance[name]),
             ]
             for name in leading
         ]
@@ -158,33 +154,36 @@ def inputs(problem: Problem) -> dict[str, Any]:
 
 def runs(result: Result) -> list[Table]:
     """The runs in order, over as many tables as it takes to fit their columns on a page."""
-    made, problem = result._runs, result._problem
+    study = result._spanning or result
+    made, problem = study._runs, study._problem
     if made is None or not len(made.inputs):
         return []
     total = sum(runs_made(result))
     count = min(len(made.inputs), MOST_RUNS if total <= MOST_RUNS else FIRST_RUNS)
-    names = sorted(ranked_inputs(result)[:MOST_INPUTS], key=problem.names.index)
+    names = sorted(_leading_inputs(result)[:MOST_INPUTS], key=problem.names.index)
     columns = [
         (problem._labelled(name), made.inputs[:, problem.names.index(name)]) for name in names
     ]
     columns += [
         (problem._labelled(name), np.array([run.get(name, np.nan) for run in made.outputs]))
-        for name in output_names(result)[:MOST_INPUTS]
+        for name in output_names(study)[:MOST_INPUTS]
     ]
     components = result._component_names or ("g",)
     unit = f" ({problem.units['g']})" if "g" in problem.units else ""
     margins = list(zip(components, made.values.T, strict=False))[:MOST_INPUTS]
     columns += [(name + unit, values) for name, values in margins]
-    failed = problem._system_for(result._component_names).margin(problem._margins(made.values)) <= 0
+    failed = result._system_margin(problem._margins(made.values)) <= 0
     outcomes = [
         ("fails" if fails else "holds") if status == "ok" else _STATUS.get(status, status)
         for status, fails in zip(made.statuses, failed, strict=True)
     ]
     notes = [f"The first {count:,} of {total:,} runs."] * (count < total)
     notes += ["* Reused from the store."] * bool(made.reused[:count].any())
-    notes += ["Of a field, the worst value is given."] * any(p.label for p in result.locations)
+    notes += ["Of a field, the worst value is given."] * has_field(result)
     if len(names) < problem.dimension:
         notes.append(f"Of {problem.dimension} inputs, the {len(names)} leading ones are given.")
+    if len(margins) < len(components):
+        notes.append(f"Of {len(components):,} margins, the first {len(margins)} are given.")
     parts = np.array_split(np.arange(len(columns)), math.ceil(len(columns) / COLUMNS_ON_A_PAGE))
     return [
         Table(
@@ -213,12 +212,13 @@ def crashes(result: Result) -> dict[str, Any]:
         groups.setdefault(crash.status + re.sub(r"[\d.]+", "#", crash.message), []).append(crash)
     largest = sorted(groups.values(), key=len, reverse=True)[:10]
     each = max(MOST_CRASHES // max(len(largest), 1), 1)
-    names = ranked_inputs(result)[: COLUMNS_ON_A_PAGE - 2]
+    names = _leading_inputs(result)[: COLUMNS_ON_A_PAGE - 2]
 
     def table(group: list[Crash]) -> Table:
         folders = any(crash.folder for crash in group)
         rows = [
-            [crash.status, *(quantity(crash.inputs[name], 6) for name in names)]
+            [_STATUS.get(crash.status, crash.status)]
+            + [quantity(crash.inputs[name], 6) for name in names]
             + [crash.folder or ""] * folders
             for crash in group[:each]
         ]
@@ -231,6 +231,16 @@ def crashes(result: Result) -> dict[str, Any]:
         "groups": [(len(group), group[0].message, table(group)) for group in largest],
         "others": len(result.crashes) - sum(map(len, largest)),
     }
+
+
+def _leading_inputs(result: Result) -> list[str]:
+    """The constants that changed from run to run, and then the inputs by their importance."""
+    spanned = (result._spanning or result)._problem.names
+    return [*spanned[result._problem.dimension :], *ranked_inputs(result)]
+
+
+def _share(value: float) -> Cell:
+    return Cell(percent(value), share=value)
 
 
 def _first(count: int) -> str:

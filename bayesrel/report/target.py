@@ -1,11 +1,12 @@
 """Whether a result meets its target. Only a converged interval can show that it does."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 from scipy.special import ndtr, ndtri
 
-from bayesrel.report.words import Banner, index, is_bound
+from bayesrel.report.words import Banner, index
 from bayesrel.results.result import Result
 from bayesrel.text.formats import signed, typeset_probability
 
@@ -23,7 +24,9 @@ class Scale:
     estimate: float | None
 
 
-def required(target: float) -> str:
+def required(target: float | Mapping[str, float]) -> str:
+    if isinstance(target, Mapping):
+        return "; ".join(f"β ≥ {beta:g} for {name}" for name, beta in target.items())
     return f"β ≥ {target:g}, a probability of at most {typeset_probability(ndtr(-target))}"
 
 
@@ -44,11 +47,11 @@ def verdict(result: Result, target: float) -> Banner:
     span = f"from {least} to {most}" if low > 0 else f"from {least} up"
     place = "above" if high <= allowed else "below" if low > allowed else "on both sides of"
     found = f"95% interval of β, {span}, lies {place} {goal}."
-    if is_bound(result):
-        text = "No failure was found, so there is no estimate."
-        reach = "clears" if high <= allowed else "does not reach"
-        if 0 < high < 0.5:
-            text += f" The bound, β above {least}, {reach} {goal}."
+    if result._bound_only:
+        text = "There is no estimate to set against it."
+        if 0 < high < 0.5 and not result._has_failed_run:
+            reach = "clears" if high <= allowed else "does not reach"
+            text = f"No failure was found. The bound, β above {least}, {reach} {goal}."
         return Banner("bad", "Target not shown", text)
     if not result.converged:
         text = f"The study has not converged, so it settles nothing. So far the {found}"
@@ -66,7 +69,7 @@ def scale(result: Result, target: float) -> Scale | None:
     """None if the result has no finite β to mark."""
     ends = [result.probability] * 2 if result._approximate else result.interval
     most, least = (-float(ndtri(p)) for p in ends)
-    estimate = None if is_bound(result) or not math.isfinite(result.beta) else result.beta
+    estimate = None if result._bound_only or not math.isfinite(result.beta) else result.beta
     marks = [beta for beta in (least, most, estimate) if beta is not None and math.isfinite(beta)]
     if not marks:
         return None

@@ -9,6 +9,8 @@ from bayesrel.results.result import Result
 from bayesrel.text.formats import counted, percent, signed, spoken
 from bayesrel.text.formats import typeset_probability as probability
 
+Tiles = list[tuple[str, str, str]]  # a label, a value and a note
+
 
 @dataclass(frozen=True)
 class Banner:
@@ -19,34 +21,26 @@ class Banner:
 
 @dataclass(frozen=True)
 class Answer:
-    tiles: list[tuple[str, str, str]]  # a label, a value and a note
+    tiles: Tiles
     sentence: str
     convergence: Banner
 
 
 def answer(result: Result) -> Answer:
-    told = _bound if is_bound(result) else _approximation if result._approximate else _estimate
+    told = _bound if result._bound_only else _approximation if result._approximate else _estimate
     tiles, sentence = told(result)
     if others := result._approximations:
         figures = (f"{name} gives β = {signed(beta)}" for name, (_, beta) in others.items())
         sentence += f" For comparison, {' and '.join(figures)}."
-    advice = "Rely on the interval and the warnings, not on the estimate alone."
-    end = ending(
-        result.converged, result.stop_reason, result.warnings, advice * (told is _estimate)
-    )
+    end = ending(result.converged, result.stop_reason, result.warnings)
     return Answer([*tiles, _runs_tile(result)], sentence, end)
 
 
-def is_bound(result: Result) -> bool:
-    """Whether no failure was seen, so that only the upper end of the interval may be quoted."""
-    return (result._extrapolated or result.probability == 0) and not result._approximate
-
-
-def ending(converged: bool, reason: str, warnings: Sequence[str], advice: str = "") -> Banner:
-    """Why a study stopped. The advice is for one that has not converged."""
+def ending(converged: bool, reason: str, warnings: Sequence[str]) -> Banner:
+    """Why a study stopped."""
     reason = f"{reason.rstrip('.')}."
     if not converged:
-        return Banner("bad", "Not converged", f"{reason} {advice}".rstrip())
+        return Banner("bad", "Not converged", reason)
     if warnings:
         return Banner("doubt", "Converged, with warnings", reason)
     return Banner("good", "Converged", reason)
@@ -59,10 +53,14 @@ def index(p: float, digits: int = 2) -> str:
 
 def runs_made(result: Result) -> tuple[int, int]:
     """How many runs the study added, and how many it reused."""
-    return result.evaluations if result._runs is None else result._runs.added, result.reused
+    added = result.evaluations if result._runs is None else result._runs.added
+    surrogate = result._estimate.surrogate
+    if surrogate is not None and not added + result.reused:  # it sampled an earlier result's
+        return 0, len(surrogate.margins)
+    return added, result.reused
 
 
-def _estimate(result: Result) -> tuple[list[tuple[str, str, str]], str]:
+def _estimate(result: Result) -> tuple[Tiles, str]:
     p, (low, high) = result.probability, result.interval
     # Past 100% a CoV says nothing that the interval does not.
     error = f"CoV {percent(result.cov)}" if result.cov < 1 else "too wide for a CoV"
@@ -71,14 +69,19 @@ def _estimate(result: Result) -> tuple[list[tuple[str, str, str]], str]:
         ("95% interval", f"{probability(low)} to {probability(high)}", error),
         ("Reliability index β", index(p), f"{index(high)} to {index(low)}"),
     ]
+    sentence = f"From {_runs(result)}, the probability of failure is {_odds(p)}"
+    if not result.converged:
+        return tiles, (
+            f"{sentence} so far. Until a study has converged, even its interval can be far too "
+            "low, since a failure mode may not have been found yet."
+        )
     return tiles, (
-        f"From {_runs(result)}, the probability of failure is {_odds(p)}. With 95% confidence it "
-        f"lies between {probability(low)} and {probability(high)}, if the model and its inputs "
-        "are right."
+        f"{sentence}. With 95% confidence it lies between {probability(low)} and "
+        f"{probability(high)}, if the model and its inputs are right."
     )
 
 
-def _approximation(result: Result) -> tuple[list[tuple[str, str, str]], str]:
+def _approximation(result: Result) -> tuple[Tiles, str]:
     p, name = result.probability, result.method.upper()
     if not result._estimate.design_points:
         sentence = f"{name} found no design point in {_runs(result)}, and so gives no probability."
@@ -95,11 +98,14 @@ def _approximation(result: Result) -> tuple[list[tuple[str, str, str]], str]:
     )
 
 
-def _bound(result: Result) -> tuple[list[tuple[str, str, str]], str]:
+def _bound(result: Result) -> tuple[Tiles, str]:
     high = result.interval[1]
+    if result._has_failed_run:
+        tiles = [("Probability of failure", "unknown", "some runs failed")]
+        return tiles, f"Some of the {_runs(result)} failed, but they gave no estimate."
     tiles = [
         ("Probability of failure", "none found", "which does not make it zero"),
-        ("Upper bound", probability(high), "the only figure to quote" * (high < 1)),
+        ("Upper bound", probability(high), "the only figure to quote" if high < 1 else ""),
         ("Reliability index β", f"above {index(high)}" if 0 < high < 0.5 else "unknown", ""),
     ]
     if high >= 1:
@@ -113,11 +119,12 @@ def _bound(result: Result) -> tuple[list[tuple[str, str, str]], str]:
             f"The bound of {probability(high)} rests on the number of safe runs. They were placed "
             "to look for failure and not at random, so it is a yardstick and no confidence bound."
         )
-    return tiles, f"No failure was found in {_runs(result)}. {rests}"
+    where = "" if result._spanning is None else " at this design"
+    return tiles, f"No failure was found{where} in {_runs(result)}. {rests}"
 
 
 def _odds(p: float) -> str:
-    return f"about 1 in {spoken(1 / p)}" if 0 < p < 0.1 else f"{p:.0%}"
+    return f"about 1 in {spoken(1 / p)}" if 0 < p < 0.1 else percent(p)
 
 
 def _runs(result: Result) -> str:

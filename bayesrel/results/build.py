@@ -16,6 +16,20 @@ from bayesrel.results.result import Result
 from bayesrel.sampling.weights import effective_size
 from bayesrel.text.formats import percent
 
+_READINGS = {
+    "bound": "They count as failures, but carry no weight in the estimate.",
+    "safe": "They count as safe, as on_error asks.",
+    "failure": "They count as failures, as on_error asks.",
+}
+_STEPS_AROUND = (
+    "steps around crashes and gives them no probability, so its figure holds only if they are "
+    "safe. The default method allows for them."
+)
+_SEES_LEAST = (
+    "sees only the least margin, and only the places that its searches came to. Failure at any "
+    "other is left out; use more starts, or surrogate=True."
+)
+
 
 def build_result(
     problem: Problem,
@@ -33,42 +47,26 @@ def build_result(
     probability = min(float(estimate.probability), 1.0)
     low, high = (min(max(float(end), 0.0), 1.0) for end in estimate.interval)
     warnings = [*estimate.warnings, *notes, *problem._inputs.warnings]
-
-    runs = f"{len(crashes):,} of {max(evaluations, len(crashes)):,} runs gave no value"
+    # A surrogate's runs, and their crashes, include those that it took from a store.
+    learned_from = 0 if estimate.surrogate is None else len(estimate.surrogate.points)
+    total = max(evaluations, learned_from, len(crashes))
+    count = f"{len(crashes):,} of {total:,} runs gave no value"
     at_stake = _crashed_share(estimate.failures) if task.on_error == "bound" else 0.0
+    searched_g = estimate.design_points is not None and estimate.surrogate is None
     if at_stake > 0 and estimate.failures is not None:
         low = _low_end_if_safe(probability, low, at_stake, estimate.failures)
-        text = (
-            f"{runs if crashes else 'The solver crashes for some inputs'}, and "
-            f"{percent(at_stake)} of the probability ({probability * at_stake:.2e}) lies where "
-            f"the solver crashes. It is {probability:.2e} if a crash means failure, as the "
-            f"estimate assumes, and {probability * (1 - at_stake):.2e} if crashes are safe; the "
-            "interval spans both. Mend the solver there, or say which holds with on_error."
-        )
-        warnings.append(Notice("crashes_matter", text))
-    elif crashes and estimate.design_points is not None and estimate.surrogate is None:
-        text = (
-            f"{runs}. {method.name.upper()} steps around crashes and gives them no probability, "
-            "so its figure holds only if they are safe. The default method allows for them."
-        )
-        warnings.append(Notice("crashes", text))
+        lead = count if crashes else "The solver crashes for some inputs"
+        warnings.append(_crashes_matter(lead, probability, at_stake))
+    elif crashes and searched_g:
+        warnings.append(Notice("crashes", f"{count}. {method.name.upper()} {_STEPS_AROUND}"))
     elif crashes:
-        reading = {
-            "bound": "They count as failures, but carry no weight in the estimate.",
-            "safe": "They count as safe, as on_error asks.",
-        }.get(task.on_error, "They count as failures, as on_error asks.")
-        text = f"{runs} (the solver crashed, timed out or returned NaN). {reading}"
+        reading = _READINGS.get(task.on_error, _READINGS["failure"])
+        text = f"{count} (the solver crashed, timed out or returned NaN). {reading}"
         warnings.append(Notice("crashes", text))
+    if searched_g and estimate.design_points and any(map(any, task.failed_places.values())):
+        warnings.append(Notice("field", f"Of a field, {method.name.upper()} {_SEES_LEAST}"))
 
     names = None if component_names is None else tuple(component_names)
-    places = places_of(estimate, task, names)
-    if estimate.design_points and estimate.surrogate is None and task.failed_places:
-        text = (
-            f"Of a field, {method.name.upper()} sees only the least margin, and only the places "
-            "that its searches came to. Failure at any other is left out; use more starts, or "
-            "surrogate=True."
-        )
-        warnings += [Notice("field", text)] * any(map(any, task.failed_places.values()))
     return Result(
         probability=probability,
         interval=(low, high),
@@ -89,9 +87,19 @@ def build_result(
         _on_error=task.on_error,
         _batch_size=task.batch_size,
         _component_names=names,
-        _places=places,
+        _places=places_of(estimate, task, names),
         _entries=entries_of(estimate, task),
     )
+
+
+def _crashes_matter(lead: str, probability: float, share: float) -> Notice:
+    text = (
+        f"{lead}, and {percent(share)} of the probability ({probability * share:.2e}) lies where "
+        f"the solver crashes. It is {probability:.2e} if a crash means failure, as the estimate "
+        f"assumes, and {probability * (1 - share):.2e} if crashes are safe; the interval spans "
+        "both. Mend the solver there, or say which holds with on_error."
+    )
+    return Notice("crashes_matter", text)
 
 
 def _crashed_share(failures: Failures | None) -> float:

@@ -69,12 +69,12 @@ def partial_factors(problem: Problem, mode: Mode, fractiles: Any) -> dict[str, f
         one_of("a random input", name, problem.names)
         fractile = number(f"the fractile of {name!r}", fractile, 0, 1)
         characteristic, design = problem._inputs.fractile(name, fractile), mode.design_point[name]
-        # A result that an earlier release stored has no alpha.
-        alpha = mode.alpha.get(name, problem._inputs.fractile(name, 0.5) - design)
         if not characteristic * design > 0 or mode.importance[name] <= LEAST_IMPORTANCE:
             factors[name] = math.nan
+        elif mode.alpha[name] * characteristic < 0:  # a load
+            factors[name] = design / characteristic
         else:
-            factors[name] = (design / characteristic) ** (1 if alpha * characteristic < 0 else -1)
+            factors[name] = characteristic / design
     return factors
 
 
@@ -86,7 +86,7 @@ def approximations(estimate: Estimate, problem: Problem) -> dict[str, tuple[floa
     elif estimate.surrogate is not None and not problem._inputs.states:
         method = SORM() if problem.dimension <= MOST_CURVED_INPUTS else FORM()
         analysis = method.analysed(estimate.surrogate, estimate.failures, problem._inputs)
-        for name in ("FORM", "SORM")[: 1 + method.second_order]:
+        for name in ("FORM", "SORM") if method.second_order else ("FORM",):
             if (own := verdict(analysis, name == "SORM")).converged:
                 found[name] = own.probability
     return {name: (p, float(-ndtri(p))) for name, p in found.items()}

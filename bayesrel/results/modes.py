@@ -1,43 +1,22 @@
 """Failure modes from a weighted sample of the failure region, with no call of g."""
 
-from dataclasses import dataclass
-
 import numpy as np
-from scipy.special import ndtr
 
 from bayesrel.core.arrays import Floats
-from bayesrel.core.estimate import Failures, Surrogate
+from bayesrel.core.estimate import DesignPoint, Failures, Surrogate
 from bayesrel.results.modes_clusters import label_modes
 from bayesrel.sampling.design_point import Margin, onto_limit_state
 from bayesrel.sampling.directions import unit
 
 # A smaller mode changes no decision, and a sample seldom places it well.
 LEAST_SHARE = 1e-3
-# So much of the coverage can lie where a sound surrogate predicts safety but is not sure.
+# So much of the probability can lie where a sound surrogate predicts safety but is not sure.
 UNCERTAIN_SHARE = 0.02
 
 
-@dataclass(frozen=True)
-class StandardMode:
-    """One failure mode in standard normal space."""
-
-    share: float  # of the failure probability
-    direction: Floats  # (d,), of length one
-    beta: float
-
-    @property
-    def design_point(self) -> Floats:
-        """The mode's most likely point (d,)."""
-        return self.beta * self.direction
-
-    @property
-    def importance(self) -> Floats:
-        return self.direction**2
-
-
 def find_modes(
-    failures: Failures | None, surrogate: Surrogate | None = None, probability: float | None = None
-) -> list[StandardMode]:
+    failures: Failures | None, probability: float, surrogate: Surrogate | None = None
+) -> list[DesignPoint]:
     """The modes of a failure sample, largest first, with shares that sum to one.
 
     Only the points' places and weights count, so a method's branches or bins may cut
@@ -45,15 +24,12 @@ def find_modes(
     the last word on whether two modes are one. The failure probability tells how far out
     a mode should lie, which with many inputs tells modes from clumps of correlated points.
     """
-    if failures is None or not np.any(failures.weights > 0):
+    if failures is None or not (probability > 0 and np.any(failures.weights > 0)):
         return []
     relative = failures.weights / failures.weights.max()
     used = relative > 1e-100
     points, weights = failures.points[used], relative[used]
     crashed = failures.margins[used] == -np.inf
-    if not probability:
-        excess = np.average(np.einsum("ij,ij->i", points, points), weights=weights)
-        probability = float(ndtr(-np.sqrt(np.clip(excess - points.shape[1], 0, 64))))
     labels = label_modes(points, weights, probability)
     masses = np.bincount(labels, weights)
 
@@ -79,7 +55,7 @@ def find_modes(
             shares[twin] += masses[label]
             found[twin] = min(found[twin], (direction, beta), key=lambda mode: mode[1])
     modes = [
-        StandardMode(float(share / sum(shares)), direction, beta)
+        DesignPoint(direction, beta, float(share / sum(shares)), columns=())
         for share, (direction, beta) in zip(shares, found, strict=True)
     ]
     return sorted(modes, key=lambda mode: -mode.share)

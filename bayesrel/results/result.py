@@ -21,17 +21,9 @@ from bayesrel.problem.problem import Problem
 from bayesrel.results.derived import approximations, named_mode, or_else, partial_factors
 from bayesrel.results.exceedance import in_units_of_g, interpolated
 from bayesrel.results.locations import located, locations, mode_locations
-from bayesrel.results.records import (
-    Crash,
-    ExceedanceCurve,
-    Location,
-    Mode,
-    Places,
-    Runs,
-    plain,
-)
+from bayesrel.results.records import Crash, ExceedanceCurve, Location, Mode, Places, Runs, plain
 from bayesrel.results.sensitivities import sensitivities
-from bayesrel.results.summary import summary
+from bayesrel.results.summary import one_line, summary
 from bayesrel.results.view import SurrogateView
 from bayesrel.sampling.weights import systematic_resample
 
@@ -85,6 +77,7 @@ class Result:
     _reproducible: bool = True  # by its seed and options alone, with no store
     _places: Places | None = None
     _entries: Floats | None = None  # (n, k), of a plain array, at the surrogate's runs
+    _spanning: "Result | None" = None  # the sweep's or optimum's study, if this is of one design
 
     @property
     def beta(self) -> float:
@@ -146,15 +139,15 @@ class Result:
         directions = np.array([mode.direction for mode in found])
         return or_else({}, lambda: sensitivities(self._estimate, self._problem._inputs, directions))
 
-    def partial_factors(self, fractiles: Mapping[str, float], mode: int = 0) -> dict[str, float]:
-        """The factors that take characteristic values to the design point of one of the `modes`.
+    def partial_factors(self, fractiles: Mapping[str, float], *, mode: int = 1) -> dict[str, float]:
+        """The factors from characteristic values to the design point of a mode, counted from 1.
 
         `fractiles` defines those values, as in {"load": 0.98, "strength": 0.05}. A factor is design
         over characteristic value for a load, and the inverse for a resistance.
         """
         if not self.modes:
             raise ValueError("this result has no failure mode, and so no partial factors")
-        chosen = self.modes[whole("mode", mode, 0, len(self.modes) - 1)]
+        chosen = self.modes[whole("mode", mode, 1, len(self.modes)) - 1]
         return partial_factors(self._problem, chosen, fractiles)
 
     @cached_property
@@ -221,15 +214,9 @@ class Result:
             figures: Matplotlib figures or axes of your own, by their titles.
             fractiles: The characteristic fractile of each input that is to get a partial factor.
         """
+        brief = {"title": title, "criterion": criterion, "period": period}
         import_module("bayesrel.report").write(
-            self,
-            path,
-            title=title,
-            criterion=criterion,
-            period=period,
-            target_beta=target_beta,
-            figures=figures,
-            fractiles=fractiles,
+            self, path, **brief, target_beta=target_beta, figures=figures, fractiles=fractiles
         )
         return Path(path)
 
@@ -237,12 +224,7 @@ class Result:
         return summary(self)
 
     def __repr__(self) -> str:
-        low, high = self.interval
-        doubts = [] if self.converged else ["not converged"]
-        doubts += ["with warnings"] * bool(self.warnings)
-        span = "an approximation" if self._approximate else f"{low:.3g} to {high:.3g}"
-        parts = [f"{self.probability:.3g} ({span})", self.method]
-        return f"<Result: {', '.join([*parts, f'{self.evaluations} evaluations', *doubts])}>"
+        return one_line(self)
 
     def _repr_html_(self) -> str:
         return str(import_module("bayesrel.report").notebook_html(self))
@@ -260,16 +242,33 @@ class Result:
 
     @property
     def _single(self) -> bool:
+        """Whether g is one margin, or one field."""
         return len(self._component_names or ()) <= 1
+
+    @property
+    def _bound_only(self) -> bool:
+        """Whether the upper end of the interval is all that may be quoted."""
+        return not self._approximate and (self.probability == 0 or self._extrapolated)
 
     @cached_property
     def _extrapolated(self) -> bool:
-        """Whether it rests on a surrogate none of whose runs failed, so that only a bound holds."""
-        learned = self._estimate.surrogate
-        if learned is None or self._approximate or not self.probability > 0:
-            return False
-        margins = self._problem._system_for(self._component_names).margin(learned.margins)
-        return not np.where(np.isnan(margins), self._on_error != "safe", margins <= 0).any()
+        """Whether a surrogate predicts failure that no run has shown."""
+        learned = self._estimate.surrogate is not None and not self._approximate
+        return learned and self.probability > 0 and not self._has_failed_run
+
+    @property
+    def _has_failed_run(self) -> bool:
+        learned: Any = self._estimate.surrogate
+        if self._spanning is not None:  # its surrogate knows which runs speak for this design
+            return bool(learned.failed.any())
+        runs = [] if learned is None else [learned.margins]
+        runs += [] if self._runs is None else [self._problem._margins(self._runs.values)]
+        margins = np.concatenate([[], *map(self._system_margin, runs)])
+        return bool(np.where(np.isnan(margins), self._on_error != "safe", margins <= 0).any())
+
+    def _system_margin(self, margins: Floats) -> Floats:
+        """From the components' (n, k) to the system's (n,)."""
+        return self._problem._system_for(self._component_names).margin(margins)
 
     @cached_property
     def _standard_modes(self) -> tuple[DesignPoint, ...]:
@@ -279,9 +278,8 @@ class Result:
         if estimate.design_points is not None:
             return tuple(point for point in estimate.design_points if point.share >= LEAST_SHARE)
         failures = None if self._extrapolated else estimate.failures
-        found = or_else(None, lambda: find_modes(failures, estimate.surrogate, self.probability))
-        found = found or find_modes(failures, None, self.probability)
-        return tuple(DesignPoint(mode.direction, mode.beta, mode.share, ()) for mode in found)
+        found = or_else(None, lambda: find_modes(failures, self.probability, estimate.surrogate))
+        return tuple(found or find_modes(failures, self.probability))
 
     @cached_property
     def _approximations(self) -> Mapping[str, tuple[float, float]]:

@@ -6,24 +6,28 @@ from typing import TYPE_CHECKING
 
 from scipy.special import ndtri
 
-from bayesrel.text.formats import percent, probability, quantity, spoken, table, wrapped
+from bayesrel.text.formats import counted, percent, probability, quantity, spoken, table, wrapped
 
 if TYPE_CHECKING:
     from bayesrel.results.records import Mode
     from bayesrel.results.result import Result
 
+Rows = list[tuple[str, str]]  # a label and its text
+
+MOST_MODES = 4  # that a summary, a plot or a report shows in full
+_MOST_INPUTS, _MOST_PLACES = 8, 8
 _LABEL_WIDTH = 24
-_MOST_MODES, _MOST_INPUTS, _MOST_COMPONENTS = 4, 8, 8
 
 
 def summary(result: "Result") -> str:
-    blocks = [_labelled(_headline(result))]
-    if result.warnings:
-        blocks.append("\n".join(wrapped(warning, "Warning: ") for warning in result.warnings))
-    if any(place.label for place in result.locations):
-        blocks.append(_locations(result))
-    elif result.component_shares:
-        blocks.append(_components(result))
+    rows = answer_rows(result)
+    if others := result._approximations:
+        indices = ", ".join(f"{name} {beta:.2f}" for name, (_, beta) in others.items())
+        rows.append(("Approximate indices", indices))
+    rows += [runs_row(result), ("Method", f"{result.method}, seed {result.seed}")]
+    blocks = [headline(rows, result.converged, result.stop_reason, result.warnings)]
+    if shares_by_place(result):
+        blocks.append(_places(result))
     if result.modes:
         blocks.append(_modes(result.modes, result._problem._labelled))
     if result.modes and result.sensitivities:
@@ -31,17 +35,88 @@ def summary(result: "Result") -> str:
     return "\n\n".join(blocks)
 
 
+def one_line(result: "Result") -> str:
+    low, high = result.interval
+    if result._bound_only:
+        answer = f"no estimate (below {high:.3g})"
+    elif not result._approximate:
+        answer = f"{result.probability:.3g} ({low:.3g} to {high:.3g})"
+    elif result._estimate.design_points:
+        answer = f"{result.probability:.3g} (an approximation)"
+    else:
+        answer = "no design point"
+    state = standing(result.evaluations, result.converged, result.warnings)
+    return f"<Result: {answer}, {result.method}, {state}>"
+
+
+def standing(runs: int, converged: bool, warnings: Sequence[str]) -> str:
+    """40 runs, not converged, with warnings."""
+    doubts = ("" if converged else "not converged", "with warnings" if warnings else "")
+    return ", ".join([counted(runs, "run"), *filter(None, doubts)])
+
+
+def headline(rows: Rows, converged: bool, reason: str, warnings: Sequence[str]) -> str:
+    """The rows, then how the study ended, then its warnings."""
+    rows = [*rows, ("Converged" if converged else "NOT CONVERGED", reason)]
+    lines = [wrapped(text, f"{label} ".ljust(_LABEL_WIDTH)) for label, text in rows]
+    if warnings:
+        lines += ["", *(wrapped(warning, "Warning: ") for warning in warnings)]
+    return "\n".join(lines)
+
+
+def answer_rows(result: "Result") -> Rows:
+    """The probability, its interval, and then whatever else is known of it."""
+    if result._approximate:
+        return _approximation(result)
+    return _bound(result) if result._bound_only else _estimate(result)
+
+
+def runs_row(result: "Result") -> tuple[str, str]:
+    text = f"{result.evaluations:,}"
+    if result.reused:
+        text += f"; {result.reused:,} reused from the store"
+    if result.crashes:
+        text += f"{'; in all,' if result.reused else ', of which'} {len(result.crashes):,} crashed"
+    return "Model runs", text
+
+
+def has_field(result: "Result") -> bool:
+    return any(place.label for place in result.locations)
+
+
+def shares_by_place(result: "Result") -> list[tuple[str, float]]:
+    """The share of failures that each place of a field governs, or that each component fails in."""
+    if result._bound_only:
+        return []
+    if has_field(result):
+        return [(str(place), place.share) for place in result.locations]
+    return sorted(result.component_shares.items(), key=lambda item: -item[1])
+
+
+def partial_factor_rows(
+    result: "Result", fractiles: Mapping[str, float], mode: int = 1
+) -> list[list[str]]:
+    """The input, its fractile, its characteristic and design values, and the factor."""
+    problem, design = result._problem, result.modes[mode - 1].design_point
+    return [
+        [
+            problem._labelled(name),
+            f"{100 * fractiles[name]:g}%",
+            quantity(problem._inputs.fractile(name, fractiles[name])),
+            quantity(design[name]),
+            "none" if math.isnan(factor) else f"{factor:.3f}",
+        ]
+        for name, factor in result.partial_factors(fractiles, mode=mode).items()
+    ]
+
+
 def partial_factors_text(result: "Result", fractiles: Mapping[str, float]) -> str:
     """A table for the largest mode; nothing if there is no mode or no fractile."""
     if not (result.modes and fractiles):
         return ""
-    mode, problem = result.modes[0], result._problem
-    rows: list[tuple[str, ...]] = [("", "fractile", "characteristic", "design", "factor")]
-    for name, factor in result.partial_factors(fractiles).items():
-        values = (problem._inputs.fractile(name, fractiles[name]), mode.design_point[name])
-        cells = (f"{fractiles[name]:g}", *map(quantity, values))
-        rows.append((problem._labelled(name), *cells, f"{factor:.3f}".replace("nan", "-")))
-    return f"Partial factors of mode 1, at its reliability index of {mode.beta:.2f}\n{table(rows)}"
+    heads = ["", "fractile", "characteristic", "design", "factor"]
+    title = f"Partial factors of mode 1, at its reliability index of {result.modes[0].beta:.2f}"
+    return f"{title}\n{table([heads, *partial_factor_rows(result, fractiles)])}"
 
 
 def _probability(p: float) -> tuple[str, str]:
@@ -49,7 +124,7 @@ def _probability(p: float) -> tuple[str, str]:
     return "Probability of failure", f"{probability(p)}{odds}"
 
 
-def _approximation(result: "Result") -> list[tuple[str, str]]:
+def _approximation(result: "Result") -> Rows:
     if not result._estimate.design_points:
         return [("Probability of failure", "not known, since no design point was found")]
     doubt = (
@@ -60,16 +135,21 @@ def _approximation(result: "Result") -> list[tuple[str, str]]:
     return [_probability(result.probability), ("Interval", doubt), ("Reliability index", beta)]
 
 
-def _bound(result: "Result") -> list[tuple[str, str]]:
-    high = result.interval[1]
-    rows = [("Probability of failure", "no failure was found, which does not make it zero")]
-    rows.append(("95% interval", f"0 to {probability(high)}"))
+def _bound(result: "Result") -> Rows:
+    high, found = result.interval[1], "no failure was found, which does not make it zero"
+    if result._has_failed_run:
+        found = "not known: some runs failed, but they gave no estimate"
+    rows = [("Probability of failure", found)]
+    if result._estimate.surrogate is None:
+        rows.append(("95% interval", f"0 to {probability(high)}"))
+    else:
+        rows.append(("Upper bound", f"{probability(high)}, a yardstick and no confidence bound"))
     if 0 < high < 0.5:
         rows.append(("Reliability index", f"above {-ndtri(high):.2f}"))
     return rows
 
 
-def _estimate(result: "Result") -> list[tuple[str, str]]:
+def _estimate(result: "Result") -> Rows:
     rows = [_probability(result.probability)]
     rows.append(("95% interval", " to ".join(map(probability, result.interval))))
     if math.isfinite(result.beta):
@@ -90,38 +170,15 @@ def _cov(cov: float) -> str:
     return percent(cov) if cov <= 1 else "over 100%"
 
 
-def _headline(result: "Result") -> list[tuple[str, str]]:
-    if result._approximate:
-        rows = _approximation(result)
-    else:
-        rows = (_bound if result.probability == 0 or result._extrapolated else _estimate)(result)
-    if others := result._approximations:
-        indices = ", ".join(f"{name} {beta:.2f}" for name, (_, beta) in others.items())
-        rows.append(("Approximate indices", indices))
-    crashed = f", of which {len(result.crashes):,} gave no value" if result.crashes else ""
-    reused = f"; {result.reused:,} reused from the store" if result.reused else ""
-    rows.append(("Model runs", f"{result.evaluations:,}{crashed}{reused}"))
-    rows.append(("Method", f"{result.method}, seed {result.seed}"))
-    rows.append(("Converged" if result.converged else "NOT CONVERGED", result.stop_reason))
-    return rows
-
-
-def _components(result: "Result") -> str:
-    shares = sorted(result.component_shares.items(), key=lambda item: -item[1])
-    rows = [("Component", "fails in")]
-    rows += [(name, f"{percent(share)} of failures") for name, share in shares[:_MOST_COMPONENTS]]
-    return table(rows) + _rest(len(shares) - _MOST_COMPONENTS, "component")
-
-
-def _locations(result: "Result") -> str:
-    rows = [("Location", "governs")]
-    places = result.locations
-    rows += [(str(at), f"{percent(at.share)} of failures") for at in places[:_MOST_COMPONENTS]]
-    return table(rows) + _rest(len(places) - _MOST_COMPONENTS, "location")
+def _places(result: "Result") -> str:
+    noun, verb = ("location", "governs") if has_field(result) else ("component", "fails in")
+    shares, rows = shares_by_place(result), [(noun.capitalize(), verb)]
+    rows += [(name, f"{percent(share)} of failures") for name, share in shares[:_MOST_PLACES]]
+    return table(rows) + _rest(len(shares) - _MOST_PLACES, noun)
 
 
 def _modes(modes: Sequence["Mode"], with_units: Callable[[str], str]) -> str:
-    shown, names = modes[:_MOST_MODES], list(modes[0].design_point)
+    shown, names = modes[:MOST_MODES], list(modes[0].design_point)
     rows = [
         ["", *(f"mode {number}" for number in range(1, len(shown) + 1))],
         ["share", *(percent(mode.share) for mode in shown)],
@@ -138,7 +195,7 @@ def _modes(modes: Sequence["Mode"], with_units: Callable[[str], str]) -> str:
         "Failure modes: the most likely failing inputs, with the importance of each\n"
         + table(rows)
         + _rest(len(names) - _MOST_INPUTS, "input")
-        + _rest(len(modes) - _MOST_MODES, "mode")
+        + _rest(len(modes) - MOST_MODES, "mode")
     )
 
 
@@ -151,10 +208,10 @@ def _leading(names: Sequence[str], modes: Sequence["Mode"]) -> list[str]:
 def _sensitivities(result: "Result") -> str:
     def cell(found: Mapping[str, float], key: str) -> str:
         error = found[f"{key}_error"]
-        return quantity(found[key], 3) + (f" +- {quantity(error, 1)}" if error >= 0 else "")
+        return quantity(found[key], 3) + ("" if math.isnan(error) else f" +- {quantity(error, 1)}")
 
     rows = [("", "per unit of mean", "per unit of sd")]
-    for name in _leading(list(result.sensitivities), result.modes[:_MOST_MODES]):
+    for name in _leading(list(result.sensitivities), result.modes[:MOST_MODES]):
         found = result.sensitivities[name]
         rows.append((result._problem._labelled(name), cell(found, "mean"), cell(found, "sd")))
     errors = "" if result._approximate else ", with standard errors"
@@ -162,8 +219,4 @@ def _sensitivities(result: "Result") -> str:
 
 
 def _rest(count: int, noun: str) -> str:
-    return f"\nand {count} lesser {noun}{'s' * (count > 1)}" if count > 0 else ""
-
-
-def _labelled(rows: Sequence[tuple[str, str]]) -> str:
-    return "\n".join(wrapped(text, label.ljust(_LABEL_WIDTH)) for label, text in rows)
+    return f"\nand {counted(count, f'lesser {noun}')}" if count > 0 else ""

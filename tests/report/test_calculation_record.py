@@ -11,7 +11,8 @@ from hypothesis import strategies as st
 from scipy.special import ndtr
 
 import bayesrel as br
-from bayesrel.report import target
+from bayesrel.problem.labelled import Labelled
+from bayesrel.report import target, words
 from bayesrel.report.criterion import criterion_of
 from bayesrel.report.levers import partial_factors
 from bayesrel.report.outputs import outputs_at
@@ -66,6 +67,12 @@ def test_rounding_does_not_hide_a_near_miss():
     assert "from 3.798 to 3.90" in target.verdict(result, 3.8).text
 
 
+def test_only_a_converged_study_claims_confidence():
+    for converged in (True, False):
+        sentence = words.answer(replace(sampled(), converged=converged)).sentence
+        assert ("95% confidence" in sentence) == converged
+
+
 def test_form_claims_no_interval_and_no_verdict(tmp_path):
     laws = {"strength": br.normal(300, 30), "load": br.normal(100, 40)}
     result = br.estimate(br.Problem(lambda strength, load: strength - load, laws), "form")
@@ -73,7 +80,7 @@ def test_form_claims_no_interval_and_no_verdict(tmp_path):
     page = html.unescape(path.read_text("utf-8"))
     assert "Indicative only" in page and "95% interval" not in page and "Target met" not in page
     # β = 200 / 50, α = (0.6, −0.8), and the design load is 100 + 0.8 β 40.
-    for cell in (">0.60<", ">−0.80<", ">2.28<", ">+0.600<", ">−0.800<"):
+    for cell in (">0.60<", ">−0.80<", ">2.280<", ">+0.600<", ">−0.800<"):
         assert cell in page
 
 
@@ -81,7 +88,7 @@ def test_an_input_that_plays_no_part_gets_no_partial_factor():
     laws = {"load": br.normal(10, 1), "idle": br.normal(10, 1)}
     result = br.estimate(br.Problem(lambda load, idle: 13 - load, laws), "form")
     (table,) = partial_factors(result, {"load": 0.5, "idle": 0.98})
-    assert [row[-1] for row in table.rows] == ["1.30", "–"]
+    assert [row[-1] for row in table.rows] == ["1.300", "none"]
 
 
 @pytest.mark.parametrize(
@@ -175,14 +182,12 @@ def test_coordinates_that_do_not_fit_are_refused(options, message):
         br.plots.locations(beam(True), **options)
 
 
-def test_a_sweep_is_drawn_and_leads_its_report(tmp_path):
-    problem = br.Problem(lambda a, size: size - a, {"a": br.normal(0, 1), "size": 3.0})
-    curve = br.sweep(problem, "size", (2, 4), budget=12, seed=1)
-    ax = br.plots.sweep(curve, beta=3.5)
-    sizes, probabilities = ax.lines[0].get_xydata().T
-    assert probabilities == pytest.approx(ndtr(-sizes), rel=0.15)
-    assert ax.lines[-1].get_xdata() == pytest.approx([3.5], abs=0.05)
-    page = curve.report(tmp_path / "r.html", target_beta=3.5).read_text("utf-8")
-    assert page.index("Sizing chart") < page.index("Result at size = 3.5")
-    assert "br.sweep(problem, " in page and "br.estimate" not in page
-    assert page.count(">holds<") + page.count(">fails<") == curve.evaluations
+def test_a_solvers_element_numbers_are_not_taken_for_rows():
+    def solve(a, b):
+        return {"stress": Labelled([a, b - 9, b - 9], ["1", "2", "3"])}
+
+    g = Computed(solve, parse_expression("1 - stress", ["stress"]), by_name=True)
+    result = br.estimate(br.Problem(g, PAIR, system="series"), "mc", budget=50, seed=1)
+    with pytest.raises(ValueError, match="such as '1'.* a dict"):
+        br.plots.locations(result, at=[10, 20, 30])
+    assert br.plots.locations(result, at={1: 10, 2: 20, 3: 30}).texts[0].xy[0] == 10

@@ -1,3 +1,5 @@
+"""What each plot draws, and that the report stands alone."""
+
 import base64
 import io
 import re
@@ -12,6 +14,7 @@ import pytest
 from matplotlib.figure import Figure
 
 import bayesrel as br
+from bayesrel.plots.views import view_of
 
 HOSTILE = "<script>$a_^$ & 応力\x07"
 
@@ -64,10 +67,10 @@ class Page(HTMLParser):
 
 
 def test_history_ends_at_the_result():
-    run = result("learned")
-    ax = br.plots.history(run)
-    assert line(ax, "estimate")[-1].tolist() == [run.evaluations, run.probability]
-    assert ax.get_ylim()[0] < run.interval[0] < run.interval[1] < ax.get_ylim()[1]
+    found = result("learned")
+    ax = br.plots.history(found)
+    assert line(ax, "estimate")[-1].tolist() == [found.evaluations, found.probability]
+    assert ax.get_ylim()[0] < found.interval[0] < found.interval[1] < ax.get_ylim()[1]
 
 
 def test_exceedance_follows_the_exact_curve():
@@ -92,9 +95,18 @@ def test_with_many_inputs_the_slice_points_at_failure():
     assert np.median(line(ax, "failure samples")[:, 0]) > 2.5
 
 
+def test_a_slice_is_found_when_the_inputs_move_as_one():
+    nearly_one = np.full((8, 8), 0.999) + 0.001 * np.eye(8)
+    problem = br.Problem(lambda x: 24 - x.sum(), [br.normal(0, 1)] * 8, correlation=nearly_one)
+    view = view_of(br.estimate(problem, "form"))
+    assert view.places(np.full((1, 8), 3.0))[0] == pytest.approx([3, 0], abs=0.01)
+
+
 def test_bars_add_up():
-    run = result("branches")
-    assert [bar.get_width() for bar in br.plots.modes(run).patches] == [m.share for m in run.modes]
+    found = result("branches")
+    assert [bar.get_width() for bar in br.plots.modes(found).patches] == [
+        m.share for m in found.modes
+    ]
     bars = br.plots.importance(result("hundred")).containers[0]
     assert len(bars) == 11 and sum(bar.get_width() for bar in bars) == pytest.approx(1)
 
@@ -109,7 +121,7 @@ def test_the_tree_has_a_row_for_each_bin():
     assert len(br.plots.tree(result("branches")).get_yticks()) == 8
 
 
-def test_comparison_shows_runs_that_found_nothing():
+def test_comparison_shows_studies_that_found_nothing():
     methods = [br.SuS(samples=200), br.MonteCarlo(samples=100)]
     ax = br.plots.comparison(br.compare(br.problems.get("beta_points"), methods, repeats=2, seed=1))
     assert len(line(ax, "sus")) == 2
@@ -119,11 +131,11 @@ def test_comparison_shows_runs_that_found_nothing():
 def test_plots_take_axes_and_leave_pyplot_alone(tmp_path):
     before = plt.get_fignums(), dict(matplotlib.rcParams.copy())
     for name in set(br.plots.__all__) - {"comparison", "locations", "sweep"}:
-        run, ax = (
+        found, ax = (
             result("learned" if name == "leave_one_out" else "branches"),
             Figure().add_subplot(),
         )
-        assert getattr(br.plots, name)(run, ax) is ax and ax.has_data()
+        assert getattr(br.plots, name)(found, ax) is ax and ax.has_data()
     assert br.plots.history(result("one")).figure._repr_png_().startswith(b"\x89PNG")
     result("none").report(tmp_path / "r.html")
     assert (plt.get_fignums(), dict(matplotlib.rcParams.copy())) == before
@@ -156,11 +168,11 @@ def test_what_cannot_be_drawn_says_why(plot, kind, options, message):
     ],
 )
 def test_the_report_stands_alone_and_text_stays_text(tmp_path, kind, words):
-    run = result(kind)
-    html = run.report(tmp_path / "r.html").read_text("utf-8")
+    found = result(kind)
+    html = found.report(tmp_path / "r.html").read_text("utf-8")
     page = Page(html)
     assert words in page.text
-    assert all(warning in page.text for warning in run.warnings)
+    assert all(warning in page.text for warning in found.warnings)
     assert "script" not in page.tags and "url(" not in html
     assert not re.search(r"\b(nan|inf)\b", page.text)
     order = ["Probability of failure", "rests on", "Crashed runs", "To reproduce it"]
@@ -173,12 +185,13 @@ def test_the_report_stands_alone_and_text_stays_text(tmp_path, kind, words):
         assert not any(element.tag.endswith("script") for element in image.iter())
 
 
-def test_the_reports_line_of_python_reproduces_the_result(tmp_path):
-    run = result("one")
+def test_the_reports_line_of_python_reproduces_the_result(tmp_path, monkeypatch):
+    monkeypatch.setattr("bayesrel.report.figures.drawn", lambda *_: [])
+    found = result("one")
     call = re.search(
-        r"br\.estimate\(.*\)", Page(run.report(tmp_path / "r.html").read_text("utf-8")).text
+        r"br\.estimate\(.*\)", Page(found.report(tmp_path / "r.html").read_text("utf-8")).text
     )
-    assert eval(call[0], {"br": br, "problem": run._problem}).to_dict() == run.to_dict()
+    assert eval(call[0], {"br": br, "problem": found._problem}).to_dict() == found.to_dict()
 
 
 def test_a_notebook_shows_the_answer_and_the_warnings():

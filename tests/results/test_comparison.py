@@ -8,7 +8,7 @@ import pytest
 import bayesrel as br
 
 
-def test_the_table_scores_the_runs_that_the_seeds_give():
+def test_the_table_scores_the_studies_that_the_seeds_give():
     problem, method = br.problems.get("four_branch"), br.SuS(samples=500)
     comparison = br.compare(problem, [method, br.SuS(samples=100)], repeats=4, seed=3)
     runs = [br.estimate(problem, method, seed=seed) for seed in range(3, 7)]
@@ -22,7 +22,7 @@ def test_the_table_scores_the_runs_that_the_seeds_give():
     assert f"{row.estimate:.2e}" in str(comparison)
 
 
-def test_one_run_without_a_reference_has_no_spread_or_error():
+def test_one_study_without_a_reference_has_no_spread_or_error():
     comparison = br.compare(br.Problem(sum, 2), {"plain": "mc"}, repeats=1, budget=200)
     (row,) = json.loads(json.dumps(comparison.to_dict(), allow_nan=False))["rows"]
     assert (row["method"], row["spread"], row["error"]) == ("plain", None, None)
@@ -38,4 +38,12 @@ def test_mistakes_are_refused_before_any_run(mistake):
     calls = []
     with pytest.raises(ValueError, match=r"method|repeats|reference|budget"):
         br.compare(br.Problem(calls.append, 1), **{"methods": ["mc"], "repeats": 2} | mistake)
+    assert calls == []
+
+
+def test_a_method_that_does_not_suit_the_inputs_is_refused_before_the_first_is_paid_for():
+    calls = []
+    problem = br.Problem(calls.append, [br.normal(0, 1), br.discrete([0, 1], [0.5, 0.5])])
+    with pytest.raises(ValueError, match="discrete"):
+        br.compare(problem, ["mc", "form"], repeats=1)
     assert calls == []

@@ -2,6 +2,7 @@
 
 import dataclasses
 import json
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -11,7 +12,7 @@ import bayesrel as br
 from bayesrel.core.estimate import Curve, Estimate, Failures
 from bayesrel.core.protocol import Task
 from bayesrel.results.build import build_result
-from bayesrel.results.records import Crash
+from bayesrel.results.records import Crash, Runs
 
 INPUTS = {"strength": br.normal(300, 30), "load": br.normal(100, 40)}
 PROBLEM = br.Problem(lambda strength, load: strength - load, INPUTS)
@@ -67,6 +68,45 @@ def test_no_failure_gives_a_bound_and_strict_json():
     assert (result.modes, result.failure_samples.shape) == ((), (0, 2))
     assert "no failure was found" in str(result)
     assert "above 3.09" in str(result)
+
+
+def learned_from(*margins):
+    """A surrogate that knows its runs, and raises if it is asked anything else."""
+    return SimpleNamespace(points=np.zeros((len(margins), 2)), margins=np.c_[list(margins)])
+
+
+def test_a_surrogate_with_no_failed_run_gives_its_bound_alone():
+    safe = learned_from(*[1.0] * 60)
+    result = result_of(probability=8.56e-25, interval=(0, 1e-6), cov=1.4e22, surrogate=safe)
+    text = f"{result} {result!r} {result._repr_html_()}"
+    assert "1.00e-06" in text and "above 4.75" in text and result.modes == ()
+    assert "8.56" not in text and "CoV" not in text and "95% interval" not in text
+    assert br.plots.history(result).get_ylim()[0] > 1e-9
+
+
+def test_a_failure_in_the_final_check_is_a_failure_found():
+    checked = Runs(np.ones((1, 2)), -np.ones((1, 1)), ({},), ("ok",), *np.zeros((3, 1)), added=1)
+    result = dataclasses.replace(result_of(surrogate=learned_from(1.0, 2.0)), _runs=checked)
+    assert "3.17e-05" in str(result) and "no failure" not in str(result)
+
+
+def test_failed_runs_that_give_no_estimate_are_not_denied():
+    unexplained = {"probability": 0, "interval": (0, 0.1), "failures": None}
+    result = result_of(**unexplained, surrogate=learned_from(1.0, -1.0))
+    for text in (str(result), result._repr_html_()):
+        assert "some runs failed" in text and "no failure" not in text.lower()
+
+
+def test_a_surrogate_that_raises_costs_no_result():
+    result = result_of(surrogate=learned_from(-1.0, 1.0))
+    assert (len(result.modes), result.curve, result._approximations) == (1, None, {})
+
+
+def test_crashes_are_counted_among_the_reused_runs_too():
+    result = result_of(crashes=CRASHES * 60, surrogate=learned_from(*[-1.0] * 90))
+    assert result.warnings[0].startswith("60 of 90 runs")
+    text = str(dataclasses.replace(result, reused=40))
+    assert "50; 40 reused from the store; in all, 60 crashed" in text
 
 
 def test_a_result_is_frozen():
@@ -143,7 +183,10 @@ def test_the_curve_is_in_the_units_of_g(fails, sign):
 
 
 def test_components_get_their_shares_by_name():
-    problem = br.Problem(lambda u: {"near": 1 - u[0], "far": 200 - 100 * u[1]}, 2, system="series")
+    def g(u):
+        return {"near": 1 - u[:, 0], "far": 200 - 100 * u[:, 1]}
+
+    problem = br.Problem(g, 2, system="series", vectorized=True)
     result = br.estimate(problem, br.MonteCarlo(samples=20_000), seed=0)
     near, far = stats.norm.sf([1, 2])
     either = near + far - near * far
@@ -151,14 +194,3 @@ def test_components_get_their_shares_by_name():
     expected = {"near": near / either, "far": far / either}
     assert result.component_shares == pytest.approx(expected, abs=4 * error)
     assert "near" in str(result)
-
-
-def test_the_surrogate_speaks_in_physical_units():
-    problem = br.Problem(
-        lambda strength, load: load - strength, INPUTS, threshold=-20, fails="above"
-    )
-    surrogate = br.estimate(problem, budget=20, seed=0).surrogate
-    assert surrogate.values == pytest.approx(surrogate.points @ [-1, 1])
-    points = [[240, 200], [230, 225]]
-    assert surrogate.predict(points) == pytest.approx([-40, -5], abs=1)
-    assert surrogate.coverage(points) == pytest.approx([0, 1], abs=0.01)

@@ -17,6 +17,10 @@ from benchmarks.sensitivities import exact_sensitivities, make
 
 INPUTS = {"strength": br.normal(300, 30), "load": br.normal(100, 40)}
 LINEAR = br.Problem(lambda strength, load: strength - load, INPUTS, vectorized=True)
+# The same event, but with a threshold, and failing above it.
+MIRRORED = br.Problem(
+    lambda strength, load: load - strength + 20, INPUTS, threshold=20, fails="above"
+)
 # beta = (300 - 100) / 50
 EXACT = {"strength": {"mean": 0.02, "sd": -0.048}, "load": {"mean": -0.02, "sd": -0.064}}
 AWKWARD = {
@@ -36,7 +40,7 @@ AWKWARD = {
 
 @cache
 def learned():
-    return br.estimate(LINEAR, seed=1)
+    return br.estimate(MIRRORED, seed=1)
 
 
 def assert_close(found, exact, errors=4.0, largest=0.3):
@@ -106,41 +110,30 @@ def test_partial_factors():
     for bad, words in (({"lod": 0.5}, "did you mean 'load'"), ({"load": 98}, "below 1")):
         with pytest.raises(ValueError, match=words):
             result.partial_factors(bad)
+    with pytest.raises(ValueError, match="mode must be from 1 to 1"):
+        result.partial_factors(fractiles, mode=0)
 
 
 def test_the_default_method_has_a_curve_and_form_beside_it():
     result = learned()
     curve = result.curve
     assert curve.probabilities.max() > 1000 * curve.probabilities.min()
-    truth = ndtr((curve.thresholds - 200) / 50)
+    truth = ndtr((-180 - curve.thresholds) / 50)
     band = np.array(list(map(interval_from_cov, curve.probabilities, curve.covs)))
     assert np.mean((band[:, 0] <= truth) & (truth <= band[:, 1])) > 0.8
     assert curve.probabilities == pytest.approx(truth, rel=0.25)
-    assert result.exceedance(0) == pytest.approx(result.probability)
+    assert result.exceedance(20) == pytest.approx(result.probability)
     with pytest.raises(ValueError, match="covers thresholds"):
-        result.exceedance(-500)
+        result.exceedance(500)
     assert "FORM 4.00, SORM 4.00" in str(result)
-    again = br.estimate(LINEAR, "form", surrogate=result)
+    again = br.estimate(MIRRORED, "form", surrogate=result)
     assert (again.evaluations, round(again.beta, 2), again.curve) == (0, 4, None)
+    assert f"{result.evaluations} reused, 0 added" in again._repr_html_()
 
 
-def test_a_surrogate_with_no_failed_run_gives_its_bound_alone():
-    estimate = learned()._estimate
-    safe = SimpleNamespace(margins=np.ones((60, 1)))
-    result = dataclasses.replace(
-        learned(),
-        probability=8.56e-25,
-        interval=(0, 1e-6),
-        cov=1.4e22,
-        _estimate=dataclasses.replace(estimate, surrogate=safe),
-    )
-    text = str(result)
-    assert ("0 to 1.00e-06" in text, "above 4.75" in text) == (True, True)
-    assert ("e-25" in text, "CoV" in text, result.modes) == (False, False, ())
-
-
-def test_a_surrogate_that_raises_costs_no_result():
-    broken = SimpleNamespace(margins=-np.ones((5, 1)))
-    estimate = dataclasses.replace(learned()._estimate, surrogate=broken)
-    result = dataclasses.replace(learned(), _estimate=estimate)
-    assert (len(result.modes), result.curve, result._approximations) == (1, None, {})
+def test_the_surrogate_speaks_in_physical_units():
+    surrogate = learned().surrogate
+    assert surrogate.values == pytest.approx(surrogate.points @ [-1, 1] + 20)
+    points = [[240, 215], [220, 235]]
+    assert surrogate.predict(points) == pytest.approx([-5, 35], abs=1)
+    assert surrogate.coverage(points) == pytest.approx([0, 1], abs=0.01)

@@ -13,6 +13,10 @@ from bayesrel.core.estimate import Failures
 from bayesrel.results.modes import find_modes
 
 
+def point(mode):
+    return mode.beta * mode.direction
+
+
 def half_spaces(design_points, dimension, each=500):
     """As many points beyond each design point, weighted by its probability, and their total."""
     rng, points, weights = np.random.default_rng(0), [], []
@@ -34,17 +38,17 @@ def half_spaces(design_points, dimension, each=500):
 )
 def test_half_spaces_are_found_with_their_shares(design_points, dimension):
     failures, probability = half_spaces(design_points, dimension)
-    modes = find_modes(failures, probability=probability)
+    modes = find_modes(failures, probability)
     shares = special.ndtr(-np.linalg.norm(design_points, axis=1)) / probability
     assert [mode.share for mode in modes] == pytest.approx(shares, rel=0.05)
     for mode, design_point in zip(modes, design_points, strict=True):
-        assert mode.design_point[:2] == pytest.approx(design_point, abs=0.4)
-        assert mode.importance.max() > 0.9
+        assert point(mode)[:2] == pytest.approx(design_point, abs=0.4)
+        assert (mode.direction**2).max() > 0.9
 
 
 def test_one_dimension_has_two_sides():
-    modes = find_modes(half_spaces([(3,), (-3.5,)], 1)[0])
-    assert [mode.design_point[0] for mode in modes] == pytest.approx([3, -3.5], abs=0.03)
+    modes = find_modes(*half_spaces([(3,), (-3.5,)], 1))
+    assert [point(mode)[0] for mode in modes] == pytest.approx([3, -3.5], abs=0.03)
 
 
 def test_a_minor_mode_on_a_few_uneven_weights_stays_apart():
@@ -53,7 +57,7 @@ def test_a_minor_mode_on_a_few_uneven_weights_stays_apart():
 
 
 def test_a_negligible_mode_is_left_out():
-    assert len(find_modes(half_spaces([(5.8, 0), (0, 7)], 2)[0])) == 1
+    assert len(find_modes(*half_spaces([(5.8, 0), (0, 7)], 2))) == 1
 
 
 @pytest.mark.parametrize(("bend", "dimension"), [(-0.1, 2), (-0.1, 6), (0.3, 2), (0, 100)])
@@ -73,9 +77,9 @@ def test_clumps_of_chain_states_and_curvature_make_one_mode(bend, dimension):
     ids=["plane", "kink"],
 )
 def test_a_surrogate_puts_the_design_point_on_its_limit_state(margin, design_point):
-    (mode,) = find_modes(half_spaces([(3.3, 2.8)], 2)[0], SimpleNamespace(smooth=margin))
-    assert mode.design_point == pytest.approx(design_point, abs=0.05)
-    assert margin(mode.design_point[None])[0] == pytest.approx(0, abs=1e-3)
+    (mode,) = find_modes(*half_spaces([(3.3, 2.8)], 2), SimpleNamespace(smooth=margin))
+    assert point(mode) == pytest.approx(design_point, abs=0.05)
+    assert margin(point(mode)[None])[0] == pytest.approx(0, abs=1e-3)
 
 
 def test_a_surrogate_joins_modes_with_no_valley_between():
@@ -83,34 +87,34 @@ def test_a_surrogate_joins_modes_with_no_valley_between():
     ring = SimpleNamespace(smooth=lambda u: 4 - np.linalg.norm(u, axis=1))
     corner = SimpleNamespace(smooth=lambda u: 4 - u.max(axis=1))
     nowhere = SimpleNamespace(smooth=lambda u: np.ones(len(u)))
-    counts = [len(find_modes(failures, each, probability)) for each in (ring, corner, nowhere)]
+    counts = [len(find_modes(failures, probability, each)) for each in (ring, corner, nowhere)]
     assert counts == [1, 2, 2]
 
 
 def test_a_little_doubt_where_the_surrogate_predicts_safety_is_no_mode():
     failures, probability = half_spaces([(4, 0), (0, 5)], 2)
     plane = SimpleNamespace(smooth=lambda u: 4 - u[:, 0])
-    assert [mode.share for mode in find_modes(failures, plane, probability)] == [1]
+    assert [mode.share for mode in find_modes(failures, probability, plane)] == [1]
 
 
 @given(
     count=st.integers(1, 40),
     dimension=st.sampled_from([1, 2, 5, 300]),
     scale=st.sampled_from([0, 1, 8]),
-    probability=st.sampled_from([None, 1e-300, 1e-5, 0.2, 1]),
+    probability=st.sampled_from([1e-300, 1e-5, 0.2, 1]),
 )
 def test_any_sample_gives_shares_and_importances_that_sum_to_one(
     count, dimension, scale, probability
 ):
     rng = np.random.default_rng(count)
     points, weights = scale * rng.normal(size=(count, dimension)), rng.random(count) ** 50
-    modes = find_modes(Failures(points, weights, 0 * weights), probability=probability)
+    modes = find_modes(Failures(points, weights, 0 * weights), probability)
     shares = [mode.share for mode in modes]
     assert sum(shares) == pytest.approx(1)
     assert shares == sorted(shares, reverse=True)
-    assert [mode.importance.sum() for mode in modes] == pytest.approx([1] * len(modes))
+    assert [mode.direction @ mode.direction for mode in modes] == pytest.approx([1] * len(modes))
 
 
 def test_no_failures_have_no_modes():
-    assert find_modes(None) == []
-    assert find_modes(Failures(np.ones((2, 3)), np.zeros(2), np.zeros(2))) == []
+    assert find_modes(None, 0.1) == []
+    assert find_modes(Failures(np.ones((2, 3)), np.zeros(2), np.zeros(2)), 0.1) == []
