@@ -87,13 +87,14 @@ def reference():
     """An entry for each public name, so that none can be forgotten."""
     import bayesrel as br
     from bayesrel.core.protocol import Method
+    from bayesrel.decisions import comparison, curve, optimum
     from bayesrel.results import records, view
 
     groups = {title: {} for title in ("Studies", "Inputs", "Methods", "Results", "Errors")}
     for name in sorted(br.__all__, key=str.lower):
         thing = getattr(br, name)
         if inspect.ismodule(thing):
-            members = {f"br.{name}.{member}": getattr(thing, member) for member in public(thing)}
+            members = {f"br.{name}.{member}": getattr(thing, member) for member in thing.__all__}
             groups[f"br.{name}"] = members
             continue
         kinds = {"Methods": Method, "Errors": Exception, "Results": br.Result}
@@ -102,12 +103,8 @@ def reference():
         groups[found[0]][f"br.{name}"] = thing
     # What users are given, but never import.
     returned = [records.Mode, records.Location, records.Crash, records.ExceedanceCurve]
-    returned += [view.SurrogateView]
-    returned += [
-        inspect.signature(function).return_annotation
-        for function in groups["Studies"].values()
-        if inspect.isfunction(function) and ".decisions." in function.__module__
-    ]
+    returned += [view.SurrogateView, curve.Sweep, curve.Solution, optimum.Optimum]
+    returned += [comparison.Comparison]
     groups["Results"] |= {kind.__name__: kind for kind in returned}
 
     lines = []
@@ -122,11 +119,3 @@ def reference():
                 lines.append("      merge_init_into_class: false")
             lines.append("")
     return "\n".join(lines)
-
-
-def public(module):
-    return getattr(module, "__all__", None) or [
-        name
-        for name, thing in vars(module).items()
-        if not name.startswith("_") and getattr(thing, "__module__", "") == module.__name__
-    ]

@@ -17,6 +17,7 @@ import typer
 import bayesrel as br
 from bayesrel.cli.app import app
 from bayesrel.core.protocol import Method
+from bayesrel.decisions.curve import Sweep
 
 PINNED = Path(__file__).with_name("public_surface.txt")
 
@@ -52,8 +53,11 @@ def attributes(folder):
     table = br.compare(problem, ["sus"], repeats=1, seed=1)
     result, study = table.rows[0].results[0], br.Study(problem, store=folder / "runs.db")
     sized = br.Problem(lambda size, load: size - load, {"size": 3, "load": br.normal(0, 1)})
-    curve = br.sweep(sized, "size", (1, 4), budget=5, seed=1)
     best = br.optimise(sized, {"size": (1, 4)}, cost=lambda size: size, beta=2, budget=5, seed=1)
+    # A sweep's attributes are the same whatever its figures, and integrating those takes seconds.
+    stations = {"positions": [0, 1], "figures": [[0.1] * 3, [1e-4] * 3]}
+    found = dataclasses.replace(best._spanning._estimate, details=stations)
+    curve = Sweep(best._space, dataclasses.replace(best._spanning, _estimate=found))
     pair = br.Problem(lambda u: [1 - u[0], 1 + u[0]], 1, system="series")
     things = {
         "Sweep": curve,

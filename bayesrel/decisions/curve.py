@@ -103,7 +103,6 @@ class Sweep:
         details = findings.learned(spanning)
         self._space, self._spanning = space, spanning
         ((self._name, self._bounds),) = space.bounds.items()
-        self.name, self.bounds = self._name, self._bounds
         self._label = space.label(self._name)
         # At each station: its position, and the probability with the ends of its interval.
         positions, figures = np.array(details["positions"]), np.array(details["figures"])

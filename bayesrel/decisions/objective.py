@@ -28,7 +28,7 @@ class Objective:
         constraints = [constraints] if callable(constraints) else constraints or []
         if not isinstance(constraints, list | tuple):
             raise TypeError(f"constraints must be a list of functions, not {shown(constraints)}")
-        self._space, self._cost = space, cost
+        self._space, self.cost_function = space, cost
         self.constraints = {f"constraint {i}": one for i, one in enumerate(constraints, 1)}
         for what, function in {"cost": cost, **self.constraints}.items():
             if not callable(function):
@@ -47,7 +47,7 @@ class Objective:
         self.signature = [f"{value:.8e}" for value in (*self.costs, *slacks.ravel())]
 
     def cost(self, position: Floats) -> float:
-        return self._value("cost", self._cost, position)
+        return self._value("cost", self.cost_function, position)
 
     def slacks(self, position: Floats) -> Floats:
         """How far (c,) each constraint is from its limit, on a common scale."""

@@ -26,6 +26,8 @@ SAVING, GAIN = 0.005, 0.03
 IDLE = 1.5
 # The result is integrated anew, and may differ by so many times the CoV of its sampling.
 RESAMPLED = 3.0
+# So many sds off the margin show that a target needs no runs.
+PESSIMISM = -3.0
 SCREENED = 24  # designs, in the search for a distant optimum
 
 
@@ -42,11 +44,12 @@ class Optimising(Survey):
     ) -> None:
         super().__init__(task, space, tolerance)
         self._objective, self._target = objective, target
+        # The best design by the posterior mean, and the one that an optimist would choose.
         self._design = self._hope = Design(space, objective.pool[0])
         self._reserves: dict[Station, Reserve] = {}
         # Once no cheaper design seems possible, the β that each active target had then.
         self._settled: dict[Station, float] = {}
-        self._screened = 0  # how many runs there were then
+        self._screened = 0  # how many runs there were at the last search for a distant optimum
 
     def admitted(self, positions: Floats) -> Floats:
         return self._objective.admitted(positions)
@@ -124,7 +127,7 @@ class Optimising(Survey):
         """The runs that the estimates at the best design still need."""
         self.verdicts.clear()
         for station in dict.fromkeys([self._system, *self._targets]):
-            if station is not self._system and self._idle(station, -3.0):
+            if station is not self._system and self._idle(station, PESSIMISM):
                 continue
             station.look(self.surrogate, self._design)
             station.weigh()
@@ -176,7 +179,7 @@ class Optimising(Survey):
         hope = programme.solve(hope.design.position)
         self._hope = hope.design
         weakest = min(reserves, key=lambda reserve: reserve(hope.design))
-        saving = (best.cost - hope.cost) / self._objective.scale(best.cost)
+        saving = (best.cost - hope.cost) / objective.scale(best.cost)
         better = hope.feasible and (saving > SAVING or not best.feasible)
         if better and weakest(hope.design) > -GAIN:
             # The mean agrees, so it is an optimum that the local search has not met.

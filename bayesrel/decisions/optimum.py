@@ -75,8 +75,8 @@ class Optimum:
     def __init__(self, method: OptimiseMethod, spanning: Result) -> None:
         details, self._spanning, self._target = findings.learned(spanning), spanning, method._target
         design = Design(method._space, np.array(details["position"]))
-        self._space, self.values = design.space, ByName(design.values)
-        self.cost = method._objective.cost(design.position)
+        self._space, self._objective = design.space, method._objective
+        self.values, self.cost = ByName(design.values), self._objective.cost(design.position)
         self.result = result = findings.result_at(design, spanning, spanning.history)
         self.evaluations = spanning.evaluations
         self.beta: Target = result.beta
@@ -92,7 +92,7 @@ class Optimum:
         self.converged, self.stop_reason = result.converged and met, result.stop_reason
         warnings = list(result.warnings)
         if self.converged:
-            reason = "beta is within the tolerance, and no cheaper design seems possible"
+            reason = "the error is within the tolerance, and no cheaper design seems possible"
             self.stop_reason = Notice("converged", reason)
             warnings += self._narrowly_met()
         elif not (met or crashing):

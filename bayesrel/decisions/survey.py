@@ -11,11 +11,11 @@ from bayesrel.core.estimate import Estimate
 from bayesrel.core.protocol import Steps, Task
 from bayesrel.decisions.space import Design, DesignSpace
 from bayesrel.decisions.station import Station
+from bayesrel.learning.cautions import REASONS, REMESHED, SEARCH_INCOMPLETE
 from bayesrel.learning.conclusion import unlearned
 from bayesrel.learning.learner import Learner
 from bayesrel.learning.planner import Verdict
 from bayesrel.learning.runs import Runs
-from bayesrel.learning.study import REASONS
 from bayesrel.learning.surrogate import LearnedMargin
 from bayesrel.learning.threads import single_threaded
 from design.initial import initial_design
@@ -108,21 +108,9 @@ class Survey(ABC):
     def _concluded(self, verdict: str) -> Estimate:
         station, details = self.findings(verdict == "converged")
         station.weigh()
-        warnings = []
-        if self.learner.remeshed:
-            text = (
-                "The rows of a field change from run to run, so only their least margin was "
-                "learned, and a place that governs in no run can be missed. Keep one mesh for all "
-                "designs and move its nodes, or return a margin for each fixed region."
-            )
-            warnings.append(Notice("remeshed", text))
-        if any(station.incomplete for station in self.verdicts):
-            text = (
-                "g looks like the least of several margins, and the search could not visit every "
-                "direction: a further failure mode would raise the probability. Return a margin "
-                "for each way of failing with system=, or use a smaller tolerance."
-            )
-            warnings.append(Notice("search_incomplete", text))
+        warnings = [REMESHED] if self.learner.remeshed else []
+        if any(one.incomplete for one in self.verdicts):
+            warnings.append(SEARCH_INCOMPLETE)
         return Estimate(
             station.believed.probability,
             _interval(station),

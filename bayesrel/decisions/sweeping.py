@@ -8,8 +8,9 @@ import numpy as np
 
 from bayesrel.core.arrays import Floats
 from bayesrel.core.intervals import bound_if_none_failed
+from bayesrel.core.protocol import Task
 from bayesrel.decisions.curve import FLOOR, HIGHEST_BETA
-from bayesrel.decisions.space import Design
+from bayesrel.decisions.space import Design, DesignSpace
 from bayesrel.decisions.station import Station
 from bayesrel.decisions.survey import Survey
 
@@ -23,11 +24,11 @@ BEND = 0.06
 
 
 class Sweeping(Survey):
-    stations: list[Station]
-
-    def __init__(self, *arguments: Any) -> None:
-        super().__init__(*arguments)
-        self.stations, self._waiting = [], deque[Station]()
+    def __init__(self, task: Task, space: DesignSpace, tolerance: float) -> None:
+        super().__init__(task, space, tolerance)
+        self.stations: list[Station] = []  # in the order of their positions
+        self._waiting: deque[Station] = deque()
+        # The first stations are known only roughly before any is refined.
         self._first_pass = True
 
     def next_points(self) -> Floats:
@@ -82,7 +83,7 @@ class Sweeping(Survey):
         """A hidden mode shows best at the safest design, or grows towards the least safe one."""
         betas = dict(zip(self.stations, self._betas().tolist(), strict=True))
         ranked = sorted(self.stations, key=betas.__getitem__)
-        inside = [station for station in ranked if 0 < betas[station] < LIMITS[1]]
+        inside = [station for station in ranked if 0 < betas[station] < HIGHEST_BETA]
         if not inside:
             inside = [ranked[0] if betas[ranked[0]] > 0 else ranked[-1]]
         for station in (inside[-1], inside[0]):
@@ -118,9 +119,10 @@ class Sweeping(Survey):
         return self._middles(np.diff(self._positions()) > WIDEST)
 
     def _bent_gaps(self) -> list[float]:
+        """The gaps on both sides of each station at which β bends."""
         t, betas = self._positions(), self._betas()
         chords = betas[:-2] + (betas[2:] - betas[:-2]) * (t[1:-1] - t[:-2]) / (t[2:] - t[:-2])
-        inside = (betas > 0) & (betas < LIMITS[1])
+        inside = (betas > 0) & (betas < HIGHEST_BETA)
         bent = (np.abs(betas[1:-1] - chords) > BEND) & inside[:-2] & inside[1:-1] & inside[2:]
         return self._middles(np.r_[bent, False] | np.r_[False, bent])
 

@@ -46,6 +46,15 @@ def source_of(problem: Problem) -> dict[str, str]:
     return {}
 
 
+def formula_of(function: Any) -> str | None:
+    """What a user's Python function returns, if that is one expression within reach."""
+    function = _plain(function)
+    if function is None or str(function.__module__).startswith("bayesrel."):  # it is a study file's
+        return None
+    node = _returned(function)
+    return None if node is None else _cut(ast.unparse(node))
+
+
 def _rule(problem: Problem) -> str:
     sign = "≤" if problem.fails == "below" else "≥"
     limit = f"{sign} {quantity(problem.threshold, 12)} {problem.units.get('g', '')}".rstrip()

@@ -10,7 +10,9 @@ from bayesrel.decisions.curve import Sweep
 from bayesrel.decisions.findings import space_of
 from bayesrel.decisions.optimum import Optimum
 from bayesrel.decisions.space import nominal
+from bayesrel.problem.problem import Problem
 from bayesrel.report import figures
+from bayesrel.report.criterion import formula_of
 from bayesrel.report.tables import Table
 from bayesrel.report.words import Banner, ending
 from bayesrel.results.result import Result
@@ -24,6 +26,7 @@ _ROWS = 7
 class Decision:
     heading: str
     sentence: str
+    formulas: list[str]
     table: Table
     plots: list[figures.Figure]
     convergence: Banner
@@ -34,6 +37,9 @@ class Decision:
 def of_sweep(sweep: Sweep, result: Result, target: float | None) -> Decision:
     low, high = sweep._bounds
     sentence = f"One surrogate gives the probability for {sweep._label} from {low:g} to {high:g}."
+    if result._spanning not in (None, sweep._spanning):  # the inputs below are an optimum's
+        held = design_of(sweep._space.problem, [result._spanning], but=sweep._name)
+        sentence += f" It holds {held}." if held else ""
     if target is not None:
         try:
             sentence += f" β = {target:g} is reached at {sweep.solve(beta=target)}."
@@ -51,6 +57,7 @@ def of_sweep(sweep: Sweep, result: Result, target: float | None) -> Decision:
     return Decision(
         "Sizing chart",
         sentence,
+        [],
         Table([sweep._label, "β", "Probability, 95% interval"], rows),
         figures.drawn(result, [(lambda _: plots.sweep(sweep, beta=target), title, "")]),
         ending(sweep.converged, sweep.stop_reason, sweep.warnings),
@@ -68,9 +75,12 @@ def of_optimum(best: Optimum, result: Result) -> Decision:
     sentence = f"{design} costs {quantity(best.cost, 5)}. Its {'; '.join(reached)}."
     if result._spanning is not best._spanning:
         sentence += " The rest of this record is not about this design."
+    cost = formula_of(best._objective.cost_function)
+    limits = [formula_of(function) for function in best._objective.constraints.values()]
     return Decision(
         "Cheapest design",
         sentence,
+        [f"cost = {cost}", *(f"{limit} ≥ 0" for limit in limits)] if cost and all(limits) else [],
         Table(["Design variable", "Value", "Bounds"], best._design_rows()),
         [],
         ending(best.converged, best.stop_reason, best.warnings),
@@ -79,11 +89,12 @@ def of_optimum(best: Optimum, result: Result) -> Decision:
     )
 
 
-def design_of(result: Result, studies: Iterable[Result]) -> str:
-    """The value that the result's problem gives each variable of these spanning studies."""
+def design_of(problem: Problem, studies: Iterable[Result | None], but: str = "") -> str:
+    """The value that a problem gives each variable of these spanning studies."""
     values = {
-        space.label(name): nominal(result._problem, name)
-        for space in map(space_of, studies)
+        space.label(name): nominal(problem, name)
+        for space in map(space_of, filter(None, studies))
         for name in space.names
+        if name != but
     }
     return ", ".join(f"{label} = {quantity(value, 5)}" for label, value in values.items())

@@ -123,7 +123,7 @@ def _of_failure(result: Result) -> Wanted:
 
 
 def _of_basis(result: Result) -> Wanted:
-    if not result._approximate:
+    if not result._approximate and (result._spanning is None or len(result.history) > 1):
         yield plots.history, "The estimate along the way", _history_caption(result)
     yield (
         plots.limit_state,
@@ -149,6 +149,8 @@ def _of_basis(result: Result) -> Wanted:
 def _history_caption(result: Result) -> str:
     if result._bound_only:
         return "The upper bound as the runs came in. Only the last one stands."
+    if result._spanning is not None:
+        return "The estimate as the runs came in, each time at the best design so far."
     if result.method == "bss":
         return "Each step is the probability of one stage's threshold; the last is that of failure."
     return "The estimate and its interval as the runs came in."
@@ -164,6 +166,8 @@ def _slice_caption(result: Result) -> str:
         text = "The runs that were made. Any shading marks predicted failure."
     else:
         text = "Shading marks predicted failure; between dotted lines it is in doubt."
+    if result._spanning is not None:
+        text += " Runs that were made at other designs can lie on the wrong side."
     if dimension <= 2:
         return text
     if isinstance(view_of(result), TowardsFailure):
@@ -171,4 +175,4 @@ def _slice_caption(result: Result) -> str:
     elif result.surrogate is not None:
         held = "the design point of mode 1" if result.modes else "their medians"
         text += f" The other inputs are held at {held}."
-    return text + " Runs off this slice are fainter." * (result.surrogate is not None)
+    return text if result.surrogate is None else f"{text} Runs off this slice are fainter."

@@ -22,8 +22,9 @@ def sensitivities(result: Result) -> Table | None:
         slope, error = slopes[name][moment], slopes[name][f"{moment}_error"]
         if not math.isfinite(slope * step):
             return Cell("–")
-        text = "+" * (slope * step >= 0.0005) + signed(slope * step, 3)
-        text += f" ± {error * step:.3f}" * math.isfinite(error)
+        text = ("+" if slope * step >= 0.0005 else "") + signed(slope * step, 3)
+        if math.isfinite(error):
+            text += f" ± {max(error * step, 0.001):.3f}"
         return Cell(text, f"{quantity(slope, 3)} per {problem.units.get(name, 'unit')}")
 
     rows: list[list[str | Cell]] = [
@@ -31,7 +32,8 @@ def sensitivities(result: Result) -> Table | None:
         for name in ranked[:MOST_INPUTS]
     ]
     note = "From the slopes of β, so for small changes only."
-    note += " ± is one standard error." * (not result._approximate)
+    if not result._approximate:
+        note += " ± is one standard error."
     if rest := problem.dimension - len(rows):
         note += f" Not listed: {counted(rest, 'input')}, discrete, conditional or of less effect."
     return Table(["Input", "Mean up by 1 SD", "SD up by 10%"], rows, "The change in β", note)
@@ -41,7 +43,7 @@ def partial_factors(result: Result, fractiles: Mapping[str, float] | None) -> li
     """A table for each of the largest modes."""
     if not fractiles:
         return []
-    heads = ["Input", "Fractile", "Characteristic", "Design", "Factor"]
+    heads = ["Input", "Fractile", "Charac\N{SOFT HYPHEN}teristic", "Design", "Factor"]
     note = (
         "Design over characteristic value for a load, and the inverse for a resistance. They "
         "hold at this mode's own β, not at a target. An input that plays no part has none."

@@ -57,7 +57,7 @@ def write(
         _summary(result),
         brief=brief,
         decisions=decisions,
-        design=decision.design_of(result, filter(None, [result._spanning, *others])),
+        design=decision.design_of(problem, [result._spanning, *others]),
         written=datetime.now().astimezone().strftime("%Y-%m-%d %H:%M %z"),
         software=facts.version("bayesrel"),
         criterion=criterion_of(problem, criterion),

@@ -37,13 +37,15 @@ class Location:
 
 @dataclass(frozen=True, eq=False)
 class Places:
+    """The places that govern in a sample of failures."""
+
     names: tuple[tuple[str, str | None], ...]  # margin and label
     governing: Ints  # (n,), which of them governs each sampled failure; -1 for a crash
 
 
 @dataclass(frozen=True)
 class Mode:
-    """One way of failing."""
+    """One way of failing. `alpha` and `importance` are in standard normal space."""
 
     probability: float
     share: float  # of the whole probability

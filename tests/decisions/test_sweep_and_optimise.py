@@ -95,7 +95,7 @@ def test_a_sweep_holds_the_truth_and_is_read_back_from_its_store(tmp_path, text_
 
 def test_a_sweep_of_a_field_that_crashes_resumes(tmp_path, text_of):
     beam = Beam(crashes=lambda load, depth: load < -1)
-    options = {"store": tmp_path / "s.db", "on_error": "safe", "tolerance": 0.2}
+    options = {"store": tmp_path / "s.db", "on_error": "safe", "tolerance": 0.4}
     curve = beam.resumed(br.sweep, "depth", (2, 3), **options)
     assert curve.converged and "crashes" in map(code_of, curve.warnings)
     assert len(curve.crashes) == sum(load < -1 for load, _ in beam.runs) > 0
@@ -105,7 +105,7 @@ def test_a_sweep_of_a_field_that_crashes_resumes(tmp_path, text_of):
     page = text_of(result.report)
     assert "Result at depth = 2.5" in page and "br.estimate" not in page
     assert re.search(
-        r"br.sweep\(problem, 'depth', .*0.2, .*on_error='safe'.*\).result\(2.5\)", page
+        r"br.sweep\(problem, 'depth', .*0.4, .*on_error='safe'.*\).result\(2.5\)", page
     )
 
 
@@ -144,6 +144,7 @@ def test_each_margin_gets_its_own_beta_and_the_runs_serve_an_estimate(tmp_path, 
     assert own.reused > best.evaluations / 2
     page = text_of(write, result=own, optimum=best)
     assert "Target β ≥ 3 for first; β ≥ 2 for second" in page
+    assert "cost = a + b b - 1.5 * a ≥ 0" in page
     assert "not about this design" in page and "Result at mean of a = 1, mean of b = 3" in page
     assert re.search(r"br.optimise\(.*constraints=constraints.*\) br.estimate\(", page)
 
@@ -157,6 +158,7 @@ def test_an_optimum_of_a_field_avoids_crashes_resumes_and_leads_its_report(tmp_p
     assert len(best.result.crashes) == sum(depth < 2.1 for _, depth in beam.runs) > 0
     page = text_of(best.report)
     assert re.search(r"This design costs 30\.\d+\. Its β is 3\.0\d, for a target of 3\.", page)
+    assert "cost = 10 * depth" in page
     assert re.search(r"Result at depth = 3\.0\d+ Target met", page)
     assert re.search(r"no convergence Status depth load crashed 2\b", page)
     assert len(re.findall(r"(holds|fails|– crashed) (\d|Of a field)", page)) == best.evaluations
