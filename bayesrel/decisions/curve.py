@@ -174,7 +174,7 @@ class Sweep:
     def to_dict(self) -> dict[str, Any]:
         """The curve as plain data that is strict JSON."""
         values, (low, high) = self._values, self.interval(self._values)
-        data = {"name": self._name, "bounds": self._bounds, "values": values}
+        data: dict[str, Any] = {"name": self._name, "bounds": self._bounds, "values": values}
         data |= {"probability": self.probability(values), "low": low, "high": high}
         data |= {"beta": self.beta(values), "reused": self._spanning.reused}
         names = "evaluations converged stop_reason warnings crashes seed"
