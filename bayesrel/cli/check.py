@@ -42,8 +42,7 @@ def findings(study: StudyFile) -> dict[str, Any]:
             f"The model may see negative values of {', '.join(turning)}. If that makes no sense, "
             "choose a lognormal distribution."
         )
-    if unused := [name for name in study.model.unused() if name in problem.names]:
-        warnings.append(f"No template, argument or margin uses {', '.join(unused)}.")
+    warnings += filter(None, [study.unused_inputs()])
     settings = checked(problem, **study.run.arguments())
     for error in misfits(problem):
         if code_of(error) == "too-wide":

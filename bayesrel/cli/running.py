@@ -40,6 +40,8 @@ def run(path: Path, method: str | None, fresh: bool, flags: Flags) -> tuple[Stud
 
 def estimated(study: StudyFile, problem: Problem, flags: Flags, **arguments: Any) -> Result:
     """`estimate`, with the file's store and on its workers or its cluster."""
+    if warning := study.unused_inputs():
+        note(f"Warning: {warning}")
     with study.run.executor(flags.workers) as executor:
         return estimate(
             problem,

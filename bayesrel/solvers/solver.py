@@ -175,12 +175,11 @@ class Solver(LimitState):
         except BadReturnError:
             raise
         except Exception as error:
-            message = f"the margin raised {type(error).__name__}: {error}"
-            raise _without_margin(SolverError(message), read) from error
+            raise _without_margin(f"raised {type(error).__name__}: {error}", read) from error
         if not has_nan(results.value):
             return results
         if results.outputs or results.columns:
-            raise _without_margin(SolverError("the margin is NaN", "nan"), read)
+            raise _without_margin("is NaN", read, "nan")
         raise coded("nan", SolverError(f"the output holds NaN{folders.log_end(folder)}", "nan"))
 
     def _queue_hint(self, error: Exception) -> str:
@@ -190,7 +189,9 @@ class Solver(LimitState):
         return ""
 
 
-def _without_margin(error: SolverError, read: Any) -> SolverError:
+def _without_margin(why: str, read: Any, status: str = "crash") -> SolverError:
     """The crash of a run whose outputs are sound. They are kept, to serve a mended margin."""
     outputs, columns = outputs_and_columns(read)
+    values = ", ".join(f"{name} = {value:g}" for name, value in outputs.items())
+    error = SolverError(f"the margin {why}" + f", with {values}" * bool(values), status)
     return coded("no-margin", error, outputs=outputs, columns=columns)

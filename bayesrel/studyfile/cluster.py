@@ -20,18 +20,17 @@ from bayesrel.solvers.errors import NotRunError
 from bayesrel.studyfile.section import Section, unquoted
 from bayesrel.text.names import folded
 
-# Each key, with the words that Slurm and dask-jobqueue have for it.
-_KEYS = {
-    "queue": ("partition",),
-    "account": ("project",),
-    "cores": ("cpus", "cpus_per_task", "job_cpu"),
-    "memory": ("mem",),
-    "walltime": ("time",),
-    "setup": ("modules", "job_script_prologue"),
-    "options": ("qos", "constraint", "gres", "licenses", "job_extra_directives"),
-    "python": (),
-    "interface": (),
-}
+_KEYS = (
+    "queue",
+    "account",
+    "cores",
+    "memory",
+    "walltime",
+    "setup",
+    "options",
+    "python",
+    "interface",
+)
 _MEGABYTES = {"m": 1, "g": 2**10, "t": 2**20}
 _MINUTES = {
     **dict.fromkeys(("m", "min", "mins", "minute", "minutes"), 1),
@@ -48,10 +47,6 @@ def read_slurm(section: Section) -> Slurm:
     for key in ("jobs", "max_jobs", "maximum_jobs", "workers"):
         if key in section:
             raise section.error("give the most jobs at a time as workers, under [run]", key)
-    for ours, others in _KEYS.items():
-        for key in others:
-            if key in section:
-                raise section.error(f"unknown key; did you mean {ours!r}?", key)
     section.allow(_KEYS)
     with section.blame("cores"):
         cores = whole("cores", section.scalar("cores", 1), 1, _MOST_CORES)

@@ -100,8 +100,9 @@ def check_programs(model: Section) -> None:
             continue
         if os.path.basename(program) == program:
             if shutil.which(program, path=search) is None:
-                beside = f"; write './{program}'" * model.located(program).exists()
-                raise model.error(f"there is no program {program!r} on the PATH{beside}", "command")
+                mend = f"; write './{program}'" * model.located(program).is_file()
+                mend = mend or "; give each argument in its own quotation marks" * (" " in program)
+                raise model.error(f"there is no program {program!r} on the PATH{mend}", "command")
         # A later program may be one that an earlier has built.
         elif order == 0 and not (path := model.located(program)).exists():
             supplied = {*_paths(model, "files"), *_paths(model, "templates")}

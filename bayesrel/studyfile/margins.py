@@ -10,11 +10,15 @@ import numpy as np
 
 from bayesrel.core.codes import coded
 from bayesrel.problem.conditions import Condition
-from bayesrel.problem.limit_state import Deck, Evaluated, LimitState
+from bayesrel.problem.limit_state import Deck, Evaluated, LimitState, numbered
 from bayesrel.solvers.errors import NotRunError, SolverError
 from bayesrel.text.expression import Expression, words_in
 
 Margin = Expression | dict[str, Expression]
+NOTHING_TO_RUN = (
+    "there is nothing to run. Give python, command or a margin of the inputs alone, or make the "
+    "runs elsewhere with 'bayesrel ask' and 'bayesrel tell'"
+)
 
 
 def value_of(margin: Margin, values: Mapping[str, Any]) -> Any:
@@ -38,7 +42,7 @@ class Formula:
 
     def __call__(self, x: Any = None, /, **columns: Any) -> Any:
         if x is not None:
-            columns = {f"x{position}": column for position, column in enumerate(x.T, 1)}
+            columns = numbered(x.T)
         zeros = np.zeros(len(next(iter(columns.values()))))  # for a margin that names no input
         value = value_of(self.margin, columns)
         if isinstance(value, dict):
@@ -103,11 +107,7 @@ class Elsewhere(LimitState):
         self.margin, self.deck = margin, Deck(arguments=("elsewhere",))
 
     def evaluate(self, inputs: Mapping[str, float]) -> Evaluated:
-        message = (
-            "the study names no model to run. Add python, command or margin under [model], or "
-            "make the runs elsewhere with 'bayesrel ask' and 'bayesrel tell'"
-        )
-        raise coded("no-model", NotRunError(message))
+        raise coded("no-model", NotRunError(NOTHING_TO_RUN))
 
     def __repr__(self) -> str:
         return "runs made elsewhere"

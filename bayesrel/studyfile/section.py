@@ -11,36 +11,32 @@ from bayesrel.text.files import InputError, missing
 from bayesrel.text.names import folded, nearest
 from bayesrel.text.numbers import typed
 
-# Words from other programs that no spelling check would lead to ours.
+# For each key, words from other programs that no spelling check would lead to it.
 _OTHER_WORDS = {
-    "std": "sd",
-    "stdev": "sd",
-    "stddev": "sd",
-    "sigma": "sd",
-    "standard_deviation": "sd",
-    "mu": "mean",
-    "cv": "cov",
-    "min": "low",
-    "lower": "low",
-    "max": "high",
-    "upper": "high",
-    "type": "distribution",
-    "dist": "distribution",
-    "pattern": "regex",
-    "json": "key",
-    "function": "python",
-    "variables": "inputs",
-    "constants": "inputs",
-    "dask": "scheduler",
-    "unit": "units",
-    "copulas": "dependence",
-    "exit_code": "exit_codes",
-    "condition": "require",
-    "conditions": "require",
-    "increment": "step",
-    "parameter": "name",
-    "bounds": "range",
-    "objective": "cost",
+    "inputs": "variables constants",
+    "distribution": "type dist",
+    "mean": "mu",
+    "sd": "std stdev stddev sigma standard_deviation",
+    "cov": "cv",
+    "low": "min lower",
+    "high": "max upper",
+    "dependence": "copulas",
+    "python": "function",
+    "require": "condition conditions",
+    "regex": "pattern",
+    "key": "json",
+    "step": "increment",
+    "scheduler": "dask",
+    "queue": "partition",
+    "account": "project",
+    "cores": "cpus cpus_per_task job_cpu",
+    "memory": "mem",
+    "walltime": "time",
+    "setup": "modules job_script_prologue",
+    "options": "qos constraint gres licenses job_extra_directives",
+    "name": "parameter",
+    "range": "bounds",
+    "cost": "objective",
 }
 # In TOML a key belongs to the last table above it, which is easily the wrong one.
 _OF_MODEL = (
@@ -67,8 +63,8 @@ class Section:
         known = {_key(key) for key in keys}
         for key in self.values:
             if _key(key) not in known:
-                meant = _OTHER_WORDS.get(_key(key))
-                hint = f"; did you mean {meant!r}?" if meant in keys else nearest(key, keys)
+                meant = [ours for ours in keys if _key(key) in _OTHER_WORDS.get(ours, "").split()]
+                hint = f"; did you mean {meant[0]!r}?" if meant else nearest(key, keys)
                 if home := HOMES.get(_key(key)):
                     hint = f"; it belongs directly under [{home}]"
                 raise self.error(why + hint, key)

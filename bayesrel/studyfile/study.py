@@ -10,6 +10,7 @@ from bayesrel.store.store import Store
 from bayesrel.studyfile.command import check_programs
 from bayesrel.studyfile.decisions import read_optimise, read_report, read_sweep
 from bayesrel.studyfile.document import read_document, required_store, store_of
+from bayesrel.studyfile.margins import NOTHING_TO_RUN
 from bayesrel.studyfile.model import read_model
 from bayesrel.studyfile.run import RunSection
 from bayesrel.studyfile.section import HOMES
@@ -46,13 +47,14 @@ class StudyFile:
     def check_runnable(self) -> None:
         """There must be a model. Unless it runs on a cluster, its programs must be here."""
         if not self.runs_here:
-            raise self.document.error(
-                "there is nothing to run. Give python, command or a margin of the inputs alone, or "
-                "make the runs elsewhere with 'bayesrel ask' and 'bayesrel tell'",
-                "model",
-            )
+            raise self.document.error(NOTHING_TO_RUN, "model")
         if not self.run.remote:
             check_programs(self.document.table("model"))
+
+    def unused_inputs(self) -> str | None:
+        """A warning, if a random input reaches nothing, as when a deck has ${load}."""
+        unused = ", ".join(name for name in self.model.unused() if name in self.problem.names)
+        return f"No template, argument or margin uses {unused}." if unused else None
 
     def changed_code(self) -> str | None:
         """A warning, if the store holds values from another version of the model."""

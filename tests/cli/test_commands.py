@@ -93,6 +93,14 @@ def test_a_comment_in_the_deck_is_refused_until_a_flag_keeps_the_runs(bayesrel, 
     assert bayesrel("run s.toml --json", 3).stdout == first
 
 
+def test_a_deck_with_another_tools_placeholders_is_pointed_out(bayesrel, study):
+    model = 'command = ["cat", "deck"]\ntemplates = ["deck"]\noutputs.s.regex = "s ="'
+    study(f'{model}\nmargin = "strength - s"', 'method = "mc"\nsamples = 3')
+    Path("deck").write_text("s = 5\nload = ${load}\n")
+    assert "margin uses load." in bayesrel("check s.toml").stdout
+    assert "margin uses load." in bayesrel("run s.toml", 3).stderr
+
+
 def test_a_plain_run_gives_the_best_that_the_store_holds(bayesrel, study):
     study(run='method = "sus"\nsamples = 200\nbudget = 250')
     bayesrel("run s.toml", 3)
