@@ -16,9 +16,6 @@ import psutil
 from bayesrel.core.codes import coded
 from bayesrel.solvers import family
 from bayesrel.solvers.errors import NotRunError, SolverError
-from bayesrel.solvers.family import GRACE_SECONDS, end_tree
-
-__all__ = ["DETACHED", "GRACE_SECONDS", "after_grace", "called_off", "end_tree", "run_program"]
 
 # Whether the study was stopped. Neither Ctrl-C nor cancelling reaches an executor's tasks.
 called_off: ContextVar[Callable[[], bool]] = ContextVar("called_off", default=lambda: False)
@@ -68,7 +65,7 @@ def run_program(
             return None
         finally:
             if not finished:
-                end_tree(process.pid, mark)
+                family.end_tree(process.pid, mark)
                 process.wait()
 
 

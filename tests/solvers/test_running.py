@@ -225,6 +225,13 @@ def test_check_shows_the_blocks_lines_and_governing_row(study):
     assert 'write row = "2"' in checked(study(PAGED.format("row = 2")))
 
 
+def test_a_readers_warning_stays_with_the_result(study):
+    problem = study(PAGED.format("row = 2"), listing_txt=LISTING).problem
+    with pytest.warns(UserWarning, match="is a position"):
+        result = br.estimate(problem, "mc", budget=3, seed=1)
+    assert [code_of(text) for text in result.warnings].count("row-is-position") == 1
+
+
 def test_a_formula_over_an_array(study):
     model = PAGED.format('pick = "all", step = "All"')
     with pytest.raises(InputError, match='model.system: must be "series"'):
