@@ -83,8 +83,7 @@ class Solution(float):
         )
         return f"{quantity(self)} (95% interval {low} to {high})"
 
-    def __repr__(self) -> str:
-        return f"<{self}>"
+    __repr__ = __str__
 
 
 class Sweep:
@@ -186,7 +185,7 @@ class Sweep:
         Beside the curve it has the result just past `target_beta`, or else at the problem's
         own value.
         """
-        options = findings.passed_on("report", options, Result.report)
+        findings.check_options("report", options, Result.report)
         result = self._reported(options.get("target_beta"))
         import_module("bayesrel.report").write(result, path, sweep=self, **options)
         return Path(path)
@@ -281,9 +280,9 @@ def sweep(
         options: As for `estimate`: budget, seed, workers, executor, store, on_error, progress,
             batch_size, keep_runs and asynchronous.
     """
-    options, space = findings.passed_on("sweep", options, estimate), swept(problem, name, bounds)
-    method = SweepMethod(space, tolerance)
-    return Sweep(space, estimate(space.spanning, method, **options))
+    findings.check_options("sweep", options, estimate)
+    space = swept(problem, name, bounds)
+    return Sweep(space, estimate(space.spanning, SweepMethod(space, tolerance), **options))
 
 
 def swept(problem: Problem, name: Any, bounds: Any) -> DesignSpace:

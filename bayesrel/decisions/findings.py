@@ -159,14 +159,13 @@ def result_at(design: Design, spanning: Result, history: tuple[Step, ...] = ()) 
     )
 
 
-def passed_on(caller: str, options: dict[str, Any], to: Callable[..., Any]) -> dict[str, Any]:
-    """The options, if they are all keywords of that function and none chooses the method."""
+def check_options(caller: str, options: dict[str, Any], to: Callable[..., Any]) -> None:
+    """Each must be a keyword of the function that they go to, and none may choose the method."""
     parameters = inspect.signature(to).parameters.values()
     known = [p.name for p in parameters if p.kind is p.KEYWORD_ONLY and p.name != "surrogate"]
     for name in options:
         if name not in known:
             raise TypeError(f"{caller}() takes no argument {name!r}{suggestion(name, known)}")
-    return options
 
 
 def _qualified(found: Estimate, spanning: Result, returns: float) -> Estimate:

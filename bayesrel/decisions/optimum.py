@@ -114,7 +114,7 @@ class Optimum:
 
     def report(self, path: str | os.PathLike[str], **options: Any) -> Path:
         """Write an HTML report of the design and its result, with `Result.report`'s options."""
-        options = findings.passed_on("report", options, Result.report)
+        findings.check_options("report", options, Result.report)
         import_module("bayesrel.report").write(self.result, path, optimum=self, **options)
         return Path(path)
 
@@ -196,7 +196,8 @@ def optimise(
         options: As for `estimate`: budget, seed, workers, executor, store, on_error, progress,
             batch_size, keep_runs and asynchronous.
     """
-    options, space = findings.passed_on("optimise", options, estimate), DesignSpace(problem, bounds)
+    findings.check_options("optimise", options, estimate)
+    space = DesignSpace(problem, bounds)
     method = OptimiseMethod(space, tolerance, Objective(space, cost, constraints), beta)
     return Optimum(method, estimate(space.spanning, method, **options))
 

@@ -26,9 +26,6 @@ def write(
     result: Result,
     path: str | os.PathLike[str],
     *,
-    title: str | None = None,
-    criterion: str | None = None,
-    period: str | None = None,
     target_beta: float | None = None,
     figures: Mapping[str, Any] | None = None,
     fractiles: Mapping[str, float] | None = None,
@@ -36,15 +33,16 @@ def write(
     optimum: "Optimum | None" = None,
     command: str | None = None,
     sources: Mapping[str, str] | None = None,
+    **stated: Any,
 ) -> Path:
-    """Write the report. A study file adds its `command` and the text of its `sources`."""
+    """`Result.report`. A study file adds its `command` and the text of its `sources`."""
     # Only now, since these import matplotlib.
     from bayesrel.report import decision
     from bayesrel.report import figures as drawn
 
     required = optimum._target if target_beta is None and optimum is not None else target_beta
     target_beta = None if isinstance(required, dict) else required
-    path, brief = Path(path), Brief(title, criterion, period, target_beta)
+    path, brief = Path(path), Brief(**stated, target_beta=target_beta)
     if not path.absolute().parent.is_dir():
         raise FileNotFoundError(errno.ENOENT, "there is no folder for the report", str(path.parent))
     problem = result._problem
@@ -60,7 +58,7 @@ def write(
         design=decision.design_of(problem, [result._spanning, *others]),
         written=datetime.now().astimezone().strftime("%Y-%m-%d %H:%M %z"),
         software=facts.version("bayesrel"),
-        criterion=criterion_of(problem, criterion),
+        criterion=criterion_of(problem, brief.criterion),
         model=facts.model(problem),
         units=_units(problem.units),
         required=None if required is None else target.required(required),

@@ -166,8 +166,10 @@ class Result:
     @property
     def curve(self) -> ExceedanceCurve | None:
         """The probability at other thresholds, if the method gives it and g is one margin."""
+        if len(self._component_names or ()) > 1:
+            return None
         curve = self._estimate.curve or self._learned_curve
-        return in_units_of_g(self._problem, curve) if curve and self._single else None
+        return in_units_of_g(self._problem, curve) if curve else None
 
     def exceedance(self, threshold: ArrayLike) -> Any:
         """The probability of failure at another threshold, or at an array of them."""
@@ -241,11 +243,6 @@ class Result:
         return self._estimate.design_points is not None
 
     @property
-    def _single(self) -> bool:
-        """Whether g is one margin, or one field."""
-        return len(self._component_names or ()) <= 1
-
-    @property
     def _bound_only(self) -> bool:
         """Whether the upper end of the interval is all that may be quoted."""
         return not self._approximate and (self.probability == 0 or self._extrapolated)
@@ -290,12 +287,13 @@ class Result:
 
     @cached_property
     def _learned_curve(self) -> Curve | None:
-        if self._estimate.surrogate is None or self._approximate or not self._single:
+        several = len(self._component_names or ()) > 1
+        if self._estimate.surrogate is None or self._estimate.curve or self._approximate or several:
             return None
         from bayesrel.learning.curve import exceedance_curve  # which brings in torch
 
         points = np.array([mode.beta * mode.direction for mode in self._standard_modes])
-        if len(points) == 0 or self._estimate.curve is not None:
+        if len(points) == 0:
             return None
         estimate = replace(self._estimate, probability=self.probability, interval=self.interval)
         return or_else(None, lambda: exceedance_curve(estimate, points))
