@@ -1,7 +1,7 @@
 """Where a failure mode could still hide: valleys of the surrogate, and gaps between the runs."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.spatial.distance import cdist
@@ -32,7 +32,7 @@ class Landscape:
     pending: Mask
     height: Height  # the predicted margin, on a smooth scale
     returns: Height  # the probability that the solver returns a value
-    basis: Floats  # (d, r), orthonormal: the directions that matter
+    basis: Floats  # (d, r), orthonormal: the directions that matter, the chief first
     rough: bool  # whether g has shown a kink or a jump
     margins: int  # how many ways of failing are modelled apart
 
@@ -55,7 +55,7 @@ class Explorer:
         self, same_niche: SameNiche, effort: float, inherited: int, rng: np.random.Generator
     ) -> None:
         self._same_niche, self._effort, self._rng = same_niche, effort, rng
-        self._per_direction = tuning.SMOOTH
+        self._wanted: float = tuning.FEWEST_GAPS
         self._gaps: float = 0
         self._far = self._tails = 0
         self._tails_radius = 0.0
@@ -73,18 +73,9 @@ class Explorer:
             away = sphere.gaps(landscape.points[: self._inherited][far], modes)
             self._gaps, self._inherited = int(np.sum(away > 2 * tuning.REACH * radius)), 0
         hidden = len(modes) > landscape.margins
-        self._per_direction = max(
-            self._per_direction, tuning.KINKED * landscape.rough, tuning.MULTIMODAL * hidden
-        )
-        most = max(tuning.FEWEST_GAPS, rank * self._per_direction) * self._effort
+        self._wanted = max(self._wanted, _gaps_wanted(landscape, hidden))
         points = self._with_tails(points, landscape, radius, count)
-        outer = Sphere(radius + tuning.BEYOND, landscape, self._rng)
-        visited = landscape.points[landscape.witnesses(radius)]
-        while len(points) < count and self._gaps < most:
-            if len(gap := outer.widest_gap(np.vstack([visited, points]))) == 0:
-                break
-            self._gaps += 1
-            points = np.vstack([points, gap])
+        points = self._with_gaps(points, landscape, radius, count)
         self.incomplete = rank > COVERED_DIRECTIONS and (landscape.rough or hidden)
         return points
 
@@ -112,6 +103,19 @@ class Explorer:
             self._tails, self._gaps = self._tails + 1, self._gaps + 0.5
         return points
 
+    def _with_gaps(self, points: Floats, land: Landscape, radius: float, count: int) -> Floats:
+        """Runs in the widest gaps: first in the plane along which g varies most, then anywhere."""
+        plane = replace(land, basis=land.basis[:, :COVERED_DIRECTIONS])
+        visited = land.points[land.witnesses(radius)]
+        for where, least in ((plane, tuning.PLANE_GAP), (land, 1.25 * tuning.REACH)):
+            sphere = Sphere(radius + tuning.BEYOND, where, self._rng)
+            while len(points) < count and self._gaps < self._wanted * self._effort:
+                if len(gap := sphere.widest_gap(np.vstack([visited, points]), least)) == 0:
+                    break
+                self._gaps += 1
+                points = np.vstack([points, gap])
+        return points
+
     def search_far(self, landscape: Landscape, count: int) -> Floats:
         """With no failure in sight, valleys and gaps near and far; none once it has given up."""
         points = landscape.points[:0]
@@ -120,10 +124,20 @@ class Explorer:
             valley = self._far % 2 == 0 and len(points) == 0
             found = sphere.valleys(self._same_niche)[0][:1] if valley else points[:0]
             if len(found) == 0:
-                found = sphere.widest_gap(np.vstack([landscape.points, points]))
+                found = sphere.widest_gap(np.vstack([landscape.points, points]), tuning.REACH)
             points = np.vstack([points, found])
             self._far += 1
         return points
+
+
+def _gaps_wanted(land: Landscape, hidden: bool) -> float:
+    """How many gaps to fill. `hidden` says that g has shown more modes than it has margins."""
+    dimension, rank = land.basis.shape
+    wanted = rank * max(tuning.SMOOTH, tuning.KINKED * land.rough, tuning.MULTIMODAL * hidden)
+    if rank < dimension or land.margins > 1:
+        return wanted
+    # One margin may be the least of several, and in so few inputs a search can still tell.
+    return max(wanted, min(tuning.COVERING * rank**2, tuning.MOST_COVERING))
 
 
 def unvisited_states(states: list[State], visited: Floats, starts: Floats) -> Floats:
@@ -162,15 +176,15 @@ class Sphere:
         unvisited = (gaps > reach) & (self.gaps(bottoms, land.points[far]) > SPOT * self.radius)
         return bottoms[unvisited & (land.returns(bottoms) > 0.5)], bottoms[failing]
 
-    def widest_gap(self, visited: Floats) -> Floats:
-        """The spot (1, d) farthest from all `visited` points; (0, d) if none is far."""
+    def widest_gap(self, visited: Floats, least: float) -> Floats:
+        """The spot (1, d) farthest from all `visited` points, if that is `least` radii or more."""
         draws = self.rng.standard_normal((500, len(self.basis)))
         spots = self._project(draws)
         gaps = self.gaps(spots, visited) * self.landscape.returns(spots)
         # The other directions keep their usual scatter, which tests that they do not matter.
         spots += draws - draws @ self.basis @ self.basis.T
         best = [np.argmax(gaps)]
-        return np.asarray(spots[best][gaps[best] > 1.25 * tuning.REACH * self.radius])
+        return np.asarray(spots[best][gaps[best] > least * self.radius])
 
     def _height(self, points: Floats) -> Floats:
         return self.landscape.height(self._project(points))

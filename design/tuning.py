@@ -18,5 +18,9 @@ BEYOND = 1.2
 # has shown a kink, and many once it has shown a second mode, since it may well hide a third.
 SMOOTH, KINKED, MULTIMODAL = 1.5, 3.0, 7.0
 FEWEST_GAPS = 5
+# A single margin in d ≤ 6 inputs gets so many times d² gaps, up to a limit.
+COVERING, MOST_COVERING = 0.6, 16
+# Gaps wider than so many radii in the plane of the two chief directions come first.
+PLANE_GAP = 0.75
 # Both tails of every input are visited to within so much of the sphere, in at most so many runs.
 TAIL_SLACK, TAIL_RUNS = 1.0, 6

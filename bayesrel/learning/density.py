@@ -172,16 +172,19 @@ def _without(basis: Floats, state: State | None) -> Floats:
 def _directions(
     surrogate: LearnedMargin, centres: Floats, rng: np.random.Generator
 ) -> tuple[Floats, Floats]:
-    """Orthonormal bases of the directions that matter at the centres, and anywhere."""
+    """Orthonormal bases of the directions that matter at the centres, and anywhere.
+
+    The second has the most important first. With few inputs both span them all.
+    """
     dimension = centres.shape[1]
-    if dimension <= WIDE_DIRECTIONS:
-        return np.eye(dimension), np.eye(dimension)
 
     def gradients(points: Floats) -> Floats:
         return np.vstack([process.posterior.gradient(points) for process in surrogate.processes])
 
     near = gradients(centres)
+    anywhere = np.vstack([near, gradients(2 * rng.standard_normal((24, dimension)))])
+    if dimension <= WIDE_DIRECTIONS:
+        return np.eye(dimension), principal_directions(anywhere, -1.0, dimension)
     # Fitting in directions that g ignores would only add variance.
     active = principal_directions(near, 0.002 / len(surrogate.processes), MOST_ACTIVE)
-    anywhere = np.vstack([near, gradients(2 * rng.standard_normal((24, dimension)))])
     return active, principal_directions(anywhere, 0.01, WIDE_DIRECTIONS)
