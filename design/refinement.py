@@ -5,12 +5,13 @@ from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
-from scipy.spatial.distance import cdist
+from scipy.spatial.distance import cdist, pdist
 
 from design import tuning
 from design.batches import choose
 from design.criteria import Criterion, Outlook, Process, sur, variance_reduction
 from surrogates.arrays import Floats
+from surrogates.tuning import TWIN_STEP
 
 
 @dataclass(frozen=True)
@@ -68,3 +69,14 @@ def spread_out(
         gaps = cdist(points @ basis, visited @ basis).min(axis=1)
         visited = np.vstack([visited, points[np.argmax(gaps * np.sqrt(weights))]])
     return visited[-count:]
+
+
+def twin(points: Floats, heights: Floats, pending: Floats, rng: np.random.Generator) -> Floats:
+    """A point (1, d) right beside the run that is nearest the limit state; (0, d) if one has one.
+
+    Runs that lie far apart cannot tell noise from a smooth g, and would be believed exactly.
+    """
+    if pdist(np.vstack([points, pending])).min() < 1.01 * TWIN_STEP:
+        return points[:0]
+    step = rng.standard_normal((1, points.shape[1]))
+    return np.asarray(points[np.abs(heights).argmin()] + TWIN_STEP * step / np.linalg.norm(step))

@@ -21,6 +21,9 @@ class InputSpace(Protocol):
     """What a surrogate may know of the inputs behind standard normal space."""
 
     @property
+    def names(self) -> tuple[str, ...]: ...
+
+    @property
     def states(self) -> Mapping[int, tuple[Floats, Floats]]:
         """By column, each discrete input's rising values (s,) and their probabilities (s,)."""
 

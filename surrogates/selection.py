@@ -7,7 +7,7 @@ import numpy as np
 import torch
 
 from surrogates import tuning
-from surrogates.arrays import Floats
+from surrogates.arrays import Floats, squared_distances
 from surrogates.calibration import local_gain
 from surrogates.covariance import Covariance
 from surrogates.features import Features
@@ -70,6 +70,8 @@ class Selector:
             self._basis = self._basis if basis is None else basis
             for rival in self._rivals(points, values.reshape(len(points), -1), measured):
                 self._try(rival, points, values, tuning.FIT_ITERATIONS)
+        elif refit and not (self._own or self.model.covariance.noise) and _latest_is_twin(points):
+            self._try(self._with_noise(points, values), points, values, tuning.FIT_ITERATIONS)
 
     @property
     def rank(self) -> int:
@@ -79,7 +81,9 @@ class Selector:
         kernel = "the given kernel" if self._own else "Matern 5/2"
         along = f", with {self.rank} active direction{'s' * (self.rank > 1)}" * (self.rank > 0)
         noise = ", with noise" * (self.model.covariance.noise > 0)
-        return f"{kernel} on the margin {self.model.warp}{along}{noise}"
+        warp, space = self.model.warp, self._features.space
+        over = f"over {space.names[warp.divisor]}, " if space and warp.divisor is not None else ""
+        return f"{kernel} on the margin {over}{WORDS[warp.kind]}{along}{noise}"
 
     def _try(self, start: Model, points: Floats, values: Floats, iterations: int) -> None:
         """Fit a model, and keep it if it is the best."""
@@ -96,19 +100,15 @@ class Selector:
     def _rivals(self, points: Floats, values: Floats, measured: bool) -> Iterator[Model]:
         """Models that differ in one respect from whichever is the best by then."""
         self._turn += 1
+        if noisy := self.model.covariance.noise > 0:
+            yield replace(self.model, covariance=replace(self.model.covariance, noise=0.0))
         if self._exact(points, values):
-            if self.model.covariance.noise:
-                yield replace(self.model, covariance=replace(self.model.covariance, noise=0.0))
             return
         yield from self._best_warps(points, values)
         if self._own or self._exact(points, values):
             return
-        if len(points) >= self._features.dimension + 10 or self.model.covariance.noise:
-            noise = 0.0 if self.model.covariance.noise else 1e-4
-            covariance = replace(self.model.covariance.copy(), noise=noise)
-            if noise:  # without noise the fit has shortened the length to follow it
-                covariance.module.raw_length.data.clamp_(min=0.0)
-            yield replace(self.model, covariance=covariance)
+        if not noisy and len(points) >= self._features.dimension + 10:
+            yield self._with_noise(points, values)
         span = self._basis.shape[1]
         most = min(span - 1, MOST_DIRECTIONS) if span == self._features.dimension else span
         # An active subspace can be turned to fit any handful of points.
@@ -189,6 +189,16 @@ class Selector:
         warp = Warp() if warp.kind == "identity" else warp
         return Model(covariances[row], warp, losses[row, column].item())
 
+    def _with_noise(self, points: Floats, values: Floats) -> Model:
+        """Start with noise that would explain the present model's typical error."""
+        posterior = self.model.given(points, values)
+        errors = (posterior.values - posterior.left_out()[0]) / posterior.sds
+        noise = float(np.median(errors**2)) + 1e-10
+        covariance = replace(self.model.covariance.copy(), noise=noise)
+        # Without noise the fit has shortened the length to follow it.
+        covariance.module.raw_length.data.clamp_(min=0.0)
+        return replace(self.model, covariance=covariance)
+
     def _with_subspace(self, rank: int, points: Floats, values: Floats) -> Model:
         """Start along the directions in which the present model's gradient changes most."""
         some = points[:: 1 + len(points) // 40]
@@ -199,6 +209,11 @@ class Selector:
         covariance.module.raw_variances.data[3] = 0.5
         covariance.module.activate(self._basis, 0.25 * directions)
         return Model(covariance, self.model.warp)
+
+
+def _latest_is_twin(points: Floats) -> bool:
+    """Whether the last run lies so near another that only noise could make it a surprise."""
+    return bool(squared_distances(points[-1:], points[:-1]).min() < (2 * tuning.TWIN_STEP) ** 2)
 
 
 def _rank(model: Model) -> int:

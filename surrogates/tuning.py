@@ -12,7 +12,7 @@ POWER_SD = 0.5  # of the Box-Cox power about the logarithm
 
 # What a form must gain in log-evidence to pay for its freedom (Occam's factor).
 WARP_PENALTY = 2.5
-NOISE_PENALTY = 3.0
+NOISE_PENALTY = 2.0
 DIRECTION_PENALTY = 1.5  # for each free coordinate of an active subspace
 PIECES_PENALTY = 8.0
 LOCAL_PENALTY = 12.0  # of an error scale that varies from place to place
@@ -29,3 +29,6 @@ HOPE = 3.0
 FORECASTS = 8
 LEAST_INFLATION = 1.0
 LARGEST_ERROR = 4.0  # the refit absorbs a gross error, so it must not count in full again
+
+# Runs so near each other, in standard normal space, show whether g is noisy.
+TWIN_STEP = 0.02

@@ -97,7 +97,3 @@ class Warp:
             return np.asarray(scale * np.sinh(np.clip(warped, -200, 200)))
         log_ratio = np.log1p(np.maximum(-self.side * self.power * warped, -1 + 1e-15)) / self.power
         return np.asarray(-self.side * (self.extreme + scale) * np.expm1(log_ratio.clip(max=200)))
-
-    def __str__(self) -> str:
-        over = "" if self.divisor is None else f"over input {self.divisor + 1}, "
-        return over + WORDS[self.kind]

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Literal, NamedTuple
 
 import numpy as np
+from scipy.spatial.distance import cdist
 
 from bayesrel.core.arrays import Floats, Mask
 from bayesrel.core.intervals import Z95
@@ -23,7 +24,7 @@ from bayesrel.sampling.weights import thin
 from design import tuning as design_tuning
 from design.crashes import CrashTest
 from design.exploration import Explorer, Height, Landscape, unvisited_states
-from design.refinement import Stakes, probability_sur, refine, spread_out
+from design.refinement import Stakes, probability_sur, refine, spread_out, twin
 
 Verdict = Literal["converged", "stalled", "abandoned", "budget", "limit"]
 # Exploration is sized for this tolerance, and grows as it tightens.
@@ -121,7 +122,7 @@ class Planner:
             pending = np.vstack([now.pending, points])
             # What the model doubts and what matters most are two tests; it takes both.
             scant = np.count_nonzero(mass > 1e-6 * mass.max()) < 10 * count
-            if scant or self.rule.confirmed > 1:
+            if scant or self.rule.confirmed >= tuning.CONFIRMATIONS:
                 points = np.vstack([points, _confirming(now, pending, count)])
             else:
                 points = np.vstack([points, self._refining(now, mass, pending, count)])
@@ -158,8 +159,9 @@ class Planner:
         radius = reliability_index(design_tuning.MINOR_MODE * now.believed.probability)
         points = self.explorer.explore(now.landscape, radius, self._task.batch_size)
         self.explored, self._explored_at = len(points) == 0, len(now.surrogate.points)
-        if self.explored and len(points := self._test_crashes(now)):
-            self._explored_at = 0
+        for test in (self._test_noise, self._test_crashes):
+            if len(points) == 0 and len(points := test(now)):
+                self._explored_at = 0
         return points
 
     def _unvisited_states(self, now: Standing) -> Floats:
@@ -169,6 +171,13 @@ class Planner:
         visited = np.vstack([now.surrogate.points, now.pending])
         starts = self._task.rng.standard_normal((len(states), visited.shape[1]))
         return unvisited_states(states, visited, starts)[: self._task.batch_size]
+
+    def _test_noise(self, now: Standing) -> Floats:
+        surrogate = now.surrogate
+        runs = surrogate.points[~surrogate.crashed & (True if now.near is None else now.near)]
+        if surrogate.noise_sds.any() or len(runs) < 2:
+            return runs[:0]
+        return twin(runs, surrogate.smooth(runs), now.pending, self._task.rng)
 
     def _test_crashes(self, now: Standing) -> Floats:
         surrogate, sample = now.surrogate, now.sample
@@ -191,6 +200,8 @@ class Planner:
         )
         # A crash is an answer too, if it is the edge of the crashes that is in doubt.
         returns = np.maximum(surrogate.returns(candidates), surrogate.crashes_fail)
+        # A solver's noise is the same every time, so a second run at a point would tell nothing.
+        returns *= cdist(candidates, np.vstack([surrogate.points, pending])).min(axis=1) > 1e-9
         low, high = now.believed.interval
         criterion = probability_sur((high - low) / (2 * Z95))
         return refine(stakes, candidates, returns, pending, count, criterion)

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from bayesrel.core.codes import Notice
+from bayesrel.core.codes import Notice, code_of
 from bayesrel.core.estimate import Estimate
 from bayesrel.core.intervals import Z95, Interval, cov_of
 from bayesrel.core.protocol import Steps, Task
@@ -73,6 +73,9 @@ def _checked(estimate: Estimate, check: Check, pooled: bool, tolerance: float) -
             f'({estimate.probability:.2e}). Trust neither: raise the budget or use method="nis".'
         )
         warnings.append(Notice("budget_contradicted", text))
+    # A failure in the check ends all doubt that there is any.
+    outdated = ("no_failure", "budget_extrapolated") * (check.probability > 0)
+    kept = [warning for warning in estimate.warnings if code_of(warning) not in outdated]
     crashed = np.isinf(check.failures.margins).any()
     return replace(
         estimate,
@@ -82,7 +85,7 @@ def _checked(estimate: Estimate, check: Check, pooled: bool, tolerance: float) -
         converged=converged,
         stop_reason=reason,
         failures=estimate.failures if agreed and not crashed else check.failures,
-        warnings=(*estimate.warnings, *warnings),
+        warnings=(*kept, *warnings),
         sampling_cov=None,
         surrogate_interval=None,
         allowance=None,

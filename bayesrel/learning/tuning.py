@@ -12,7 +12,7 @@ ROUGH = 0.4
 # To stop, the misclassified mass may be up to so many times the tolerance, of the estimate,
 MISCLASSIFIED = 3.0
 # and so many more runs on the limit state must leave that standing.
-CONFIRMATIONS = 3
+CONFIRMATIONS = 2
 
 # The allowance for the model's form, as a share of the posterior's interval, which takes the
 # hyperparameters as known: once converged, and before.

@@ -31,8 +31,8 @@ class BSS(Method):
     kernel: Any = None
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "samples", checks.whole("samples", self.samples, 20, 1_000_000))
-        object.__setattr__(self, "p0", checks.number("p0", self.p0, 0.001, 0.9))
+        self._check_option("samples", checks.whole, 20, 1_000_000)
+        self._check_option("p0", checks.number, 0.001, 0.9)
         checks.one_of("criterion", self.criterion, CRITERIA)
 
     def default_budget(self, dimension: int) -> int:

@@ -27,8 +27,8 @@ class NichingBSS(Method):
     kernel: Any = None
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "tolerance", checks.number("tolerance", self.tolerance, 0.001, 1))
-        object.__setattr__(self, "verify", checks.whole("verify", self.verify, 0, 20_000))
+        self._check_option("tolerance", checks.number, 0.001, 1)
+        self._check_option("verify", checks.whole, 0, 20_000)
         if 0 < self.verify < FEWEST_CHECKS:
             raise ValueError(f"verify must be 0 or at least {FEWEST_CHECKS}, not {self.verify}")
 
