@@ -1,53 +1,116 @@
-"""Halve and double each hand-set number: python -m benchmarks.ablation [--only NAME ...]
+"""What each hand-set number and each form of model earns.
 
-Each row is over the same tuning seeds of a few unlike problems, so it compares with the first.
+python -m benchmarks.ablation [numbers] [forms] [--studies N] --first-seed 0
+
+`numbers` is a randomised experiment. In every study a quarter of the numbers, drawn afresh, are
+switched off or else doubled, and a regression then tells their effects apart. That needs far fewer
+studies than changing one at a time. `forms` takes each form of model away from a g that has it.
 """
 
+from concurrent.futures import ProcessPoolExecutor
+from contextlib import ExitStack
+from functools import partial
+from multiprocessing import get_context
 from unittest import mock
 
 import numpy as np
 
 import bayesrel as br
 from bayesrel.learning import tuning as loop
-from benchmarks import structures
+from benchmarks import generated, structures
 from benchmarks.harness import measure
 from benchmarks.tables import main
 from design import tuning as design
+from surrogates import selection, warps
 from surrogates import tuning as model
 
 PROBLEMS = (
     *(structures.get(name) for name in ("truss", "borehole", "continuous_beam")),
-    *(br.problems.get(name) for name in ("piecewise_linear", "four_branch", "oscillator")),
+    *("piecewise_linear", "four_branch_rare", "oscillator", "meatball", "tdof", "ripple"),
+    partial(generated.curved_modes, 3),
 )
+BUDGET, CHANGED_SHARE = 120, 0.25
+# The values that switch a number off, or stand in where twice it would make no sense.
+OFF = dict.fromkeys(("MISCLASSIFICATION_WEIGHT", "BEYOND", "SMOOTH", "KINKED", "GROUP_SHARE"), 0)
+OFF |= {"TEMPERING": 1, "OWN_MIX_SD": 0, "WORN": 0, "POOR": 0, "FLAT": 0, "EXACT": 0}
+OFF |= {"MULTIMODAL": 0, "TAIL_RUNS": 0, "COVERING": 0, "EXTRAPOLATED": 1, "UNSEEN_FACTOR": 1}
+NUMBERS = [(m, name) for m in (model, design, loop) for name in vars(m) if name.isupper()]
 
 
-def varied(name, value, factor):
-    """A growth factor is varied in its excess over one, and a count stays whole."""
-    if name.endswith("GROWTH"):
-        return 1 + factor * (value - 1)
-    return max(round(factor * value), 1) if isinstance(value, int) else factor * value
+def changed(module, name):
+    value = getattr(module, name)
+    return OFF.get(name, 2 * value - 1 if name.endswith("GROWTH") else 2 * value)
 
 
-def score(count):
-    found = [measure(problem, "nbss", range(count), budget=150) for problem in PROBLEMS]
-    return {
-        "Runs": f"{np.mean([m.evaluations for m in found]):.1f}",
-        "Relative RMSE": f"{np.sqrt(np.mean([m.rmse**2 for m in found])):.1%}",
-        "Intervals held": f"{np.mean([m.coverage for m in found]):.0%}",
-        "CPU s": f"{np.mean([m.cpu for m in found]):.1f}",
-    }
+def experiment(seed):
+    """Which numbers were changed, and the log runs, log CPU and whether the interval missed."""
+    chosen = np.random.default_rng(seed).random(len(NUMBERS)) < CHANGED_SHARE
+    with ExitStack() as stack:
+        for index in np.flatnonzero(chosen):
+            stack.enter_context(mock.patch.object(*NUMBERS[index], changed(*NUMBERS[index])))
+        found = measure(PROBLEMS[seed % len(PROBLEMS)], "nbss", [seed], budget=BUDGET)
+    return [*chosen, np.log(found.evaluations), np.log(found.cpu), 1 - found.coverage]
 
 
-def ablation(seeds, wanted):
-    count = len(seeds(3))
-    yield {"Number": "all as they are", "Value": ""} | score(count)
-    for module in (model, design, loop):
-        for name in filter(wanted, filter(str.isupper, list(vars(module)))):
-            for factor in (0.5, 2):
-                value = varied(name, getattr(module, name), factor)
-                with mock.patch.object(module, name, value):
-                    yield {"Number": name, "Value": f"{value:g}"} | score(count)
+def warm_up():
+    br.estimate(br.problems.get("cantilever"), budget=9, progress=False)
+
+
+def numbers(seeds, wanted):
+    seeds = np.array(seeds(300))
+    with ProcessPoolExecutor(2, get_context("spawn"), warm_up) as pool:
+        found = np.array(list(pool.map(experiment, seeds.tolist())))
+    return regressed(seeds, found)
+
+
+def regressed(seeds, found):
+    """Each number's effects with their standard errors, allowing for the problem."""
+    problems = seeds[:, None] % len(PROBLEMS) == np.arange(len(PROBLEMS))
+    causes, outcomes = np.hstack([found[:, :-3], problems]), found[:, -3:]
+    effects, squares, rank, _ = np.linalg.lstsq(causes, outcomes)
+    variances = np.outer(np.linalg.inv(causes.T @ causes).diagonal(), squares / (len(seeds) - rank))
+    for (module, name), effect, error in zip(NUMBERS, effects, np.sqrt(variances), strict=False):
+        cells = [f"{x:+.0%} ± {se:.0%}" for x, se in zip(effect, error, strict=True)]
+        change = f"{getattr(module, name):g} → {changed(module, name):g}"
+        yield {"Number": name, "Change": change} | dict(
+            zip(("Runs", "CPU", "Intervals missed"), cells, strict=True)
+        )
+
+
+def without_warp(kind):
+    kept = {other: words for other, words in warps.WORDS.items() if other != kind}
+    return mock.patch.object(selection, "WORDS", kept)
+
+
+def without(name, value=1e6):
+    return partial(mock.patch.object, model, name, value)
+
+
+FORMS = {
+    "warps": ("truss", without("WARP_PENALTY")),
+    "a divisor": ("two_dof", without("MOST_DIVISORS", 0)),
+    "arcsinh": ("tdof", partial(without_warp, "arcsinh")),
+    "the reciprocal": ("suspension", partial(without_warp, "reciprocal")),
+    "an active subspace": ("two_dof", without("DIRECTION_PENALTY")),
+    "two pieces": ("wedge", without("PIECES_PENALTY")),
+    "a local scale of errors": ("piecewise_linear", without("LOCAL_PENALTY")),
+    "noise": ("ripple", without("NOISE_PENALTY")),
+}
+
+
+def forms(seeds, wanted):
+    usual = {}
+    for form in filter(wanted, FORMS):
+        name, removed = FORMS[form]
+        problem = structures.get(name) if name in structures.STRUCTURES else name
+        score = partial(measure, problem, "nbss", seeds(3), budget=150)
+        usual[name] = usual.get(name) or score()
+        with removed():
+            both = {"with": usual[name], "without": score()}
+        runs = {f"Runs {word}": f"{m.evaluations:.0f}" for word, m in both.items()}
+        errors = {f"RMSE {word}": f"{m.rmse:.1%}" for word, m in both.items()}
+        yield {"Form": form, "Problem": name} | runs | errors
 
 
 if __name__ == "__main__":
-    main(__doc__, {"ablation": ablation})
+    main(__doc__, {"numbers": numbers, "forms": forms})

@@ -14,8 +14,6 @@ Height = Callable[[Floats], Floats]
 # The hill-valley test: whether points (m, d) of these heights (m,) share the first's niche.
 SameNiche = Callable[[Floats, Floats, Height], Mask]
 
-# A run within so many radii of a spot has been made at that very spot.
-SPOT = 0.07
 # With more directions than this, the runs leave room for a whole mode between them.
 COVERED_DIRECTIONS = 2
 # With no failure in sight, the distances at which to look for it, in turn.
@@ -41,7 +39,7 @@ class Landscape:
 
         A safe run well inside it does not: a steep mode can begin just beyond that run.
         """
-        far = np.linalg.norm(self.points @ self.basis, axis=1) > radius - 0.2
+        far = np.linalg.norm(self.points @ self.basis, axis=1) > radius - tuning.WITNESS_SLACK
         return np.asarray(far | self.crashed | self.failed)
 
 
@@ -60,8 +58,8 @@ class Explorer:
         self._far = self._tails = 0
         self._tails_radius = 0.0
         self._inherited = inherited
-        # g hints at more modes than are modelled, and not every direction could be visited.
-        self.incomplete = False
+        self.suspect = False  # g has at some time hinted at more modes than it has margins
+        self.incomplete = False  # it does so now, and not every direction could be visited
 
     def explore(self, landscape: Landscape, radius: float, count: int) -> Floats:
         """Up to `count` unvisited valleys, then tails of the inputs, then the widest gaps."""
@@ -76,6 +74,7 @@ class Explorer:
         self._wanted = max(self._wanted, _gaps_wanted(landscape, hidden))
         points = self._with_tails(points, landscape, radius, count)
         points = self._with_gaps(points, landscape, radius, count)
+        self.suspect |= landscape.rough or hidden
         self.incomplete = rank > COVERED_DIRECTIONS and (landscape.rough or hidden)
         return points
 
@@ -107,7 +106,7 @@ class Explorer:
         """Runs in the widest gaps: first in the plane along which g varies most, then anywhere."""
         plane = replace(land, basis=land.basis[:, :COVERED_DIRECTIONS])
         visited = land.points[land.witnesses(radius)]
-        for where, least in ((plane, tuning.PLANE_GAP), (land, 1.25 * tuning.REACH)):
+        for where, least in ((plane, tuning.PLANE_GAP), (land, tuning.REACH)):
             sphere = Sphere(radius + tuning.BEYOND, where, self._rng)
             while len(points) < count and self._gaps < self._wanted * self._effort:
                 if len(gap := sphere.widest_gap(np.vstack([visited, points]), least)) == 0:
@@ -173,7 +172,9 @@ class Sphere:
             self.gaps(bottoms, land.points[land.failed | land.crashed | (far & land.pending)]),
             self.gaps(bottoms, land.points[far & ~land.failed]),
         )
-        unvisited = (gaps > reach) & (self.gaps(bottoms, land.points[far]) > SPOT * self.radius)
+        unvisited = (gaps > reach) & (
+            self.gaps(bottoms, land.points[far]) > tuning.SPOT * self.radius
+        )
         return bottoms[unvisited & (land.returns(bottoms) > 0.5)], bottoms[failing]
 
     def widest_gap(self, visited: Floats, least: float) -> Floats:

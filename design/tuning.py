@@ -24,3 +24,7 @@ COVERING, MOST_COVERING = 0.6, 16
 PLANE_GAP = 0.75
 # Both tails of every input are visited to within so much of the sphere, in at most so many runs.
 TAIL_SLACK, TAIL_RUNS = 1.0, 6
+# A run within so many radii of a spot has been made at that very spot.
+SPOT = 0.07
+# A safe run speaks for its direction if it lies within so much of the sphere, or beyond.
+WITNESS_SLACK = 0.2

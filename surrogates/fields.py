@@ -15,13 +15,6 @@ from surrogates.screening import could_govern, group_starts
 from surrogates.selection import Selector
 from surrogates.training import standardise, training_rows
 
-# The shared parameters are fitted to so many of the margins that govern near the limit state.
-FITTED_MARGINS = 12
-# If the field's forecasts err by less than this share of the margin's spread, it has no rival.
-UNRIVALLED = 0.01
-# In log error, by which groups and the minimum must do better: they hide the other places.
-HANDICAPS = (0.0, 0.3, 0.6)
-
 
 class SharedModeller:
     """One covariance and one warp for many margins, or for the least of each group of them."""
@@ -40,7 +33,9 @@ class SharedModeller:
         least = values.min(axis=1)
         nearest = np.argsort(np.abs(least), kind="stable")[: max(len(least) // 2, 8)]
         governing = values[nearest].argmin(axis=1)
-        fitted = np.sort(governing)[np.linspace(0, len(nearest) - 1, FITTED_MARGINS).astype(int)]
+        fitted = np.sort(governing)[
+            np.linspace(0, len(nearest) - 1, tuning.FITTED_MARGINS).astype(int)
+        ]
         runs = training_rows(least, MOST_FITTED)
         self._selector.update(
             points[runs],
@@ -126,5 +121,5 @@ class FieldModeller:
         if len(errors) > 1:
             logs = np.log(errors + 1e-300)
             self._scores = logs if self._scores is None else (self._scores + logs) / 2
-            self._choice = int(np.argmin(self._scores + HANDICAPS))
-        return self._choice > 0 or errors[0] > UNRIVALLED * margins[usable].std()
+            self._choice = int(np.argmin(self._scores + tuning.HANDICAP * np.arange(3)))
+        return self._choice > 0 or errors[0] > tuning.UNRIVALLED * margins[usable].std()

@@ -26,8 +26,6 @@ with warnings.catch_warnings():
 LOG_NOISES = (-25.0, 8.0)
 # Under standard normal priors this slope leaves under a tenth of a unit of log-likelihood to gain.
 STOPPING = {"maxls": 6, "gtol": 0.4, "ftol": 1e-4}
-# Progress is judged over so many evaluations of the loss, and a fall of less than this is none.
-PATIENCE, FLAT = 6, 0.25
 
 
 @dataclass(frozen=True, eq=False)
@@ -100,9 +98,9 @@ def fit(
         if total.item() < least[-1]:  # a line search can end badly
             best = [parameter.detach().clone() for parameter in parameters.values()]
         least.append(min(least[-1], total.item()))
-        if len(least) > PATIENCE + 1:
-            gain = least[-1 - PATIENCE] - least[-1]
-            if gain < FLAT or least[-1] - tuning.HOPE * gain > goal:
+        if len(least) > tuning.PATIENCE + 1:
+            gain = least[-1 - tuning.PATIENCE] - least[-1]
+            if gain < tuning.FLAT or least[-1] - tuning.HOPE * gain > goal:
                 raise _HopelessError
         return total
 

@@ -51,13 +51,15 @@ class StructuralKernel(gpytorch.kernels.Kernel):
         cls,
         dimension: int,
         mix: float = 0.5,
-        length: float = tuning.LENGTH,
+        length: float | None = None,
         variances: tuple[float, float, float] = TYPICAL_VARIANCES[:3],
     ) -> "StructuralKernel":
         """A kernel with this blend, this length in units of √d, and these log-variances."""
         kernel = cls(dimension)
         kernel.raw_mix.data[:] = (mix - 0.5) / tuning.MIX_SD
-        kernel.raw_length.data[:] = math.log(length / tuning.LENGTH) / tuning.LENGTH_SD
+        kernel.raw_length.data[:] = (
+            math.log((length or tuning.LENGTH) / tuning.LENGTH) / tuning.LENGTH_SD
+        )
         excess = torch.tensor(variances, dtype=torch.float64) - kernel.typical[:3]
         kernel.raw_variances.data[:3] = excess / tuning.VARIANCE_SD
         return kernel

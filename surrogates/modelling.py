@@ -51,7 +51,7 @@ class Forecasts:
 
     def calibrated(self, component: Component) -> Component:
         """The component with its sds scaled by the errors, which makes the next forecasts."""
-        inflation = max(self.size, tuning.LEAST_INFLATION)
+        inflation = max(self.size, 1.0)
         count = {"sign": 0, "plateau": 1}.get(component.joint or "", 2)  # the rest are classifiers
         scaled = (replace(process, inflation=inflation) for process in component.processes[:count])
         self.latest = replace(component, processes=(*scaled, *component.processes[count:]))
@@ -119,7 +119,7 @@ class Modeller:
         """Two pieces, for as long as their evidence beats that of one smooth model."""
         if not self._may_split or not FEWEST_FOR_PIECES <= len(points) <= MOST_FITTED:
             return None
-        due = len(points) >= 1.15 * self._split + 2
+        due = len(points) >= tuning.SPLIT_GROWTH * self._split + 2
         best = None
         if self._pieces and len(points) >= len(self._pieces.first):
             best = self._pieces.update(points, values, due or self.forecasts.surprised)
@@ -143,7 +143,11 @@ class Modeller:
     def _is_rough(self) -> bool:
         latest = self.forecasts.latest
         uneven = latest is not None and latest.processes[0].squared_errors is not None
-        return uneven or self._whole.model.covariance.noise > 0 or self.forecasts.size > 1.5
+        return (
+            uneven
+            or self._whole.model.covariance.noise > 0
+            or self.forecasts.size > tuning.ROUGH_ERROR
+        )
 
     def _by_sign(self, points: Floats, margins: Floats) -> Component:
         failed = margins <= 0

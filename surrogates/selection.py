@@ -18,10 +18,7 @@ from surrogates.warps import LOG_SCALES, LOGARITHM, WORDS, Warp
 # Up to this many inputs the runs alone can find an active subspace; beyond, it takes gradients.
 FEW_INPUTS = 10
 MOST_DIRECTIONS = 3
-MOST_DIVISORS = 3
 TRENDS = (4.0, 0.0, 0.0)  # the log-variances that a fit starts from
-# A model whose leave-one-out error is below this share of the data's spread needs no more terms.
-EXACT = 1e-3
 # The likelihood has several peaks in a warp's parameters, so a fit starts from the best of these.
 GRID = np.meshgrid(np.r_[LOG_SCALES[0] : -6 : 3, -6 : LOG_SCALES[1] : 0.5], [-1, LOGARITHM, 2])
 
@@ -120,7 +117,7 @@ class Selector:
     def _exact(self, points: Floats, values: Floats) -> bool:
         posterior = self.model.given(points, values)
         errors = posterior.observed - posterior.leave_one_out()[0]
-        return bool(errors.std() <= EXACT * posterior.observed.std())
+        return bool(errors.std() <= tuning.EXACT * posterior.observed.std())
 
     def _warpable(self, values: Floats) -> bool:
         """Whether the likelihood can judge a warp: too few or tied values can fool it."""
@@ -155,7 +152,7 @@ class Selector:
             ranks = least.argsort().argsort() - (len(least) - 1) / 2
             trends = ranks @ (ratios - ratios.mean(axis=0)) / (ratios.std(axis=0) + 1e-300)
             for warp in (Warp("capacity"), Warp("demand")):
-                for column in np.argsort(-warp.side * trends)[:MOST_DIVISORS]:
+                for column in np.argsort(-warp.side * trends)[: tuning.MOST_DIVISORS]:
                     if self._features.positive[column]:
                         yield replace(warp, divisor=int(column))
 

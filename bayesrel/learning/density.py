@@ -21,9 +21,7 @@ from surrogates.arrays import principal_directions
 # In more directions than this, widened normals meet a failure region too seldom.
 WIDE_DIRECTIONS = 6
 MOST_ACTIVE = 24
-FITTED = 400  # points of each set that the normals are fitted to
-GRADIENTS = 48
-LEVEL_RATIO = 0.1
+GRADIENTS = 48  # that show which directions matter
 
 
 @dataclass(frozen=True)
@@ -133,8 +131,8 @@ def through_levels(
     genealogy, move = Genealogy(), _Within(state=state)
     particles = genealogy.start(state.imposed(points) if state else points, np.ones(len(points)))
     probability = 1.0
-    for _ in range(int(np.log(NEGLIGIBLE) / np.log(LEVEL_RATIO))):
-        stage = Stage.next(surrogate, particles, LEVEL_RATIO)
+    for _ in range(int(np.log(NEGLIGIBLE) / np.log(tuning.LEVEL_RATIO))):
+        stage = Stage.next(surrogate, particles, tuning.LEVEL_RATIO)
         probability *= stage.ratio
         if stage.level == 0:
             return particles.points, stage.weights, probability
@@ -156,8 +154,8 @@ class _Within(ConditionalSampling):
 def _thinned(points: Floats, weights: Floats, rng: np.random.Generator) -> tuple[Floats, Floats]:
     """Some of the points, with tempered weights whose sum is one, or less for a handful."""
     mass = (weights / weights.max()) ** tuning.TEMPERING
-    rows, factors = thin(mass, FITTED, rng)
-    return points[rows], mass[rows] * factors / mass.sum() * min(0.1 + len(rows) / FITTED, 1)
+    rows, factors = thin(mass, tuning.FITTED, rng)
+    return points[rows], mass[rows] * factors / mass.sum() * min(0.1 + len(rows) / tuning.FITTED, 1)
 
 
 def _without(basis: Floats, state: State | None) -> Floats:

@@ -56,7 +56,7 @@ class Standing:
             surrogate.smooth,
             surrogate.returns,
             self.sample.density.basis,
-            any(part.rough for part in surrogate.components) and not surrogate.states,
+            surrogate.rough and not surrogate.states,
             sum(part.processes[0].posterior.values.shape[1] for part in surrogate.components),
         )
 
@@ -153,7 +153,10 @@ class Planner:
         if mass.sum() >= tuning.ROUGH * now.believed.probability:
             self.explored = False
             return False
-        return not self.explored or len(now.surrogate.points) >= 1.15 * self._explored_at
+        return (
+            not self.explored
+            or len(now.surrogate.points) >= tuning.EXPLORE_GROWTH * self._explored_at
+        )
 
     def _explore(self, now: Standing) -> Floats:
         radius = reliability_index(design_tuning.MINOR_MODE * now.believed.probability)

@@ -14,11 +14,6 @@ from bayesrel.learning.surrogate import LearnedMargin
 from bayesrel.sampling.weights import effective_size
 from surrogates.logic import birnbaum_importance
 
-# A sample is kept, so that the estimate moves only as the surrogate does, until its effective
-# size has fallen to this share of what it was, or the runs have grown by this factor.
-WORN, GROWN = 0.3, 1.4
-# A new one is drawn again, a few times, while its effective size is below this share.
-POOR = 0.02
 # The sample on which a verdict rests is so many times as large.
 FINAL_FACTOR = 3
 
@@ -92,8 +87,12 @@ def follow(surrogate: LearnedMargin, earlier: Sample | None, rng: np.random.Gene
     # One point must not stand for much of the probability where a run has since failed.
     since = surrogate.points[runs:][surrogate.failed[runs:]]
     stake = sample.density.weights(since).max(initial=0) / len(sample.points)
-    worn = sample.effective_size <= max(WORN * size, POOR * len(sample.points))
-    if worn or len(surrogate.points) > GROWN * runs or stake > 0.05 * sample.probability:
+    worn = sample.effective_size <= max(tuning.WORN * size, tuning.POOR * len(sample.points))
+    if (
+        worn
+        or len(surrogate.points) > tuning.SAMPLE_GROWTH * runs
+        or stake > 0.05 * sample.probability
+    ):
         return redraw(surrogate, sample, tuning.SAMPLE, rng)
     return replace(sample, drawn=earlier.drawn)
 
@@ -117,7 +116,7 @@ def redraw(
             sets += [(sample.points, sample.weights * x) for x in (sample.coverage, sample.failing)]
         known = [(points, weights) for points, weights in sets if weights.sum() > 1e-100]
         sample = Sample.draw(surrogate, density_of(surrogate, known, rng), count, rng)
-        if sample.barren or sample.effective_size > POOR * count:
+        if sample.barren or sample.effective_size > tuning.POOR * count:
             break
     assert sample is not None
     return sample

@@ -1,5 +1,7 @@
 """The active-learning loop: fit, sample, plan and run, until there is a verdict."""
 
+from dataclasses import replace
+
 from bayesrel.core.intervals import combine, interval_from_cov
 from bayesrel.core.protocol import Steps
 from bayesrel.learning.learner import Learner
@@ -24,7 +26,8 @@ class Search:
     def run(self) -> Steps[Verdict]:
         runs, rng, sample = self.runs, self.task.rng, None
         for _ in runs.passes():
-            self.surrogate = self.learner.fit(self._crashes_fail)
+            suspect = self.planner.explorer.suspect
+            self.surrogate = replace(self.learner.fit(self._crashes_fail), suspect=suspect)
             if (yield from self.learner.probe(self.surrogate)):
                 continue
             points, stage, verdict = self._advice(follow(self.surrogate, sample, rng))

@@ -28,6 +28,12 @@ class LearnedMargin:
     crashes_fail: bool = True
     states: tuple[State, ...] = ()  # of discrete inputs
     labels: tuple[NDArray[np.str_] | None, ...] = ()  # of each component's field
+    suspect: bool = False  # g has at some time looked like the least of several margins
+
+    @property
+    def rough(self) -> bool:
+        """Whether some margin shows a kink or a jump."""
+        return any(component.rough for component in self.components)
 
     @cached_property
     def processes(self) -> list[Calibrated]:

@@ -14,10 +14,6 @@ from surrogates.arrays import cholesky
 
 PATHS = 400
 PATH_POINTS = (120, 250, 750)  # for a rough, a running and a final interval
-# A kinked g that has not been learned may hide as much again as it has shown.
-UNSEEN_FACTOR = 2.5
-# Until a run has failed, the reliability index may be as little as this share of its estimate.
-EXTRAPOLATED = 0.6
 
 
 @dataclass(frozen=True)
@@ -37,10 +33,10 @@ class Belief:
             return self.interval
         reaches = np.abs(np.log(np.maximum(self.interval, 1e-300) / p))
         below, above = np.hypot(share * reaches, least * (1 - p)).clip(max=300)
-        if not converged and any(part.rough for part in surrogate.components):
-            above = np.hypot(above, np.log(UNSEEN_FACTOR) * min(10 * reaches[1], 1))
+        if not converged and (surrogate.rough or surrogate.suspect):
+            above = np.hypot(above, np.log(tuning.UNSEEN_FACTOR) * min(10 * reaches[1], 1))
         if not surrogate.failed.any():  # then it is all extrapolation
-            above = np.hypot(above, (log_ndtr(EXTRAPOLATED * ndtri(p)) - np.log(p)).clip(0))
+            above = np.hypot(above, (log_ndtr(tuning.EXTRAPOLATED * ndtri(p)) - np.log(p)).clip(0))
         # A lower bound takes two failed runs: one shows a failure region, but no least size.
         bounded = converged or surrogate.failed.sum() >= 2
         return bounded * p * float(np.exp(-below)), min(p * float(np.exp(above)), 1.0)
