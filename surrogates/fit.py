@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 import torch
+from numpy.linalg import LinAlgError
 from torch import Tensor
 
 from surrogates import tuning
@@ -69,7 +70,9 @@ def fit(
 
     parameters = {k: p for k, p in covariance.module.named_parameters() if p.requires_grad}
     limit = RAW_LIMIT if isinstance(covariance.module, StructuralKernel) else 25.0
-    bounds = dict.fromkeys(parameters, (-limit, limit))
+    bounds: dict[str, tuple[float, float | None]] = dict.fromkeys(parameters, (-limit, limit))
+    # In a closed box L-BFGS-B first steps by the whole gradient, which lands in a corner.
+    bounds |= dict.fromkeys(list(parameters)[:1], (-limit, None))
 
     def scalar(name: str, value: float, limits: tuple[float, float], free: bool) -> Tensor:
         tensor = torch.tensor(np.clip(value, *limits), dtype=torch.float64, requires_grad=free)
@@ -104,13 +107,15 @@ def fit(
                 raise _HopelessError
         return total
 
-    with on_cpu(gradients=True), warnings.catch_warnings(), suppress(_HopelessError):
+    with on_cpu(gradients=True), warnings.catch_warnings(), suppress(_HopelessError, LinAlgError):
         warnings.simplefilter("ignore")
         if parameters:
             closure = ForwardBackwardClosure(loss, parameters)
             scipy_minimize(closure, parameters, bounds, options=STOPPING | {"maxiter": iterations})
         else:
             loss()
+    if len(least) == 1:  # it failed at the start, and not at some wild trial step
+        raise LinAlgError("the kernel does not give a positive definite covariance")
     for parameter, value in zip(parameters.values(), best, strict=True):
         parameter.data.copy_(value)
         parameter.grad = None
@@ -121,13 +126,14 @@ def fit(
 def restricted_loss(gram: Tensor, warped: Tensor, log_jacobian: Tensor) -> Tensor:
     """Minus the log-likelihood (k,) of outputs (n, k), with the mean integrated out.
 
-    It is that of the differences Dw, which are free of the mean (Patterson and Thompson, 1971).
-    With C = D K D′ and the variance at its best,
+    It is that of the differences Dw from one observation, which are free of the mean (Patterson
+    and Thompson, 1971). With C = D K D′ and the variance at its best,
     2 loss = (n − 1) log(w′D′C⁻¹Dw) + log|C| − 2 log Jacobian + const.
     """
     freedom = len(gram) - 1
-    factor = _cholesky_of_differences(gram)
-    white = torch.linalg.solve_triangular(factor, warped.diff(dim=0), upper=False)
+    base = int(gram.diagonal().argmin())  # which loses least to rounding
+    factor = _cholesky_of_differences(gram, base)
+    white = torch.linalg.solve_triangular(factor, warped - warped[base], upper=False)
     # Kept above rounding error, so that exact data have a finite likelihood.
     misfit = white.square().sum(0) + (1e-22 * warped.detach().square().sum(0) + 1e-200)
     loss = freedom / 2 * torch.log(misfit * (math.tau * math.e / freedom))
@@ -140,12 +146,17 @@ def power_penalty(power: Tensor) -> Tensor:
     return torch.log1p((power / tuning.POWER_SD).square())
 
 
-def _cholesky_of_differences(gram: Tensor) -> Tensor:
-    """The lower factor of D K D′, with the least jitter that works, relative to K's diagonal."""
-    diagonal = torch.diag(gram.detach().diagonal())
+def _cholesky_of_differences(gram: Tensor, base: int) -> Tensor:
+    """The lower factor of D K D′, with the least jitter that works, relative to K's diagonal.
+
+    The base's own difference is zero, and gets a variance of one so that it counts for nothing.
+    """
+    rows = gram - gram[base]
+    differences, diagonal = rows - rows[:, base, None], gram.detach().diagonal()
     for exponent in range(-12, 0, 2):
-        padded = torch.add(gram, diagonal, alpha=10.0**exponent)
-        factor, failed = torch.linalg.cholesky_ex(padded.diff(dim=0).diff(dim=1))
+        jitter = diagonal * 10.0**exponent
+        jitter[base] = 1.0
+        factor, failed = torch.linalg.cholesky_ex(differences + jitter.diag())
         if not failed:
             return factor
-    raise np.linalg.LinAlgError("the kernel does not give a positive definite covariance")
+    raise LinAlgError
