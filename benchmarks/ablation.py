@@ -31,8 +31,7 @@ PROBLEMS = (
 )
 BUDGET, CHANGED_SHARE = 120, 0.25
 # The values that switch a number off, or stand in where twice it would make no sense.
-OFF = dict.fromkeys(("MISCLASSIFICATION_WEIGHT", "BEYOND", "SMOOTH", "KINKED", "GROUP_SHARE"), 0)
-OFF |= {"TEMPERING": 1, "OWN_MIX_SD": 0, "WORN": 0, "POOR": 0, "FLAT": 0, "EXACT": 0}
+OFF = dict.fromkeys(("MISCLASSIFICATION_WEIGHT", "BEYOND", "GROUP_SHARE", "OWN_MIX_SD", "POOR"), 0)
 OFF |= {"MULTIMODAL": 0, "TAIL_RUNS": 0, "COVERING": 0, "EXTRAPOLATED": 1, "UNSEEN_FACTOR": 1}
 NUMBERS = [(m, name) for m in (model, design, loop) for name in vars(m) if name.isupper()]
 
@@ -57,7 +56,7 @@ def warm_up():
 
 
 def numbers(seeds, wanted):
-    seeds = np.array(seeds(300))
+    seeds = np.array(seeds(240))
     with ProcessPoolExecutor(2, get_context("spawn"), warm_up) as pool:
         found = np.array(list(pool.map(experiment, seeds.tolist())))
     return regressed(seeds, found)

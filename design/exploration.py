@@ -53,7 +53,7 @@ class Explorer:
         self, same_niche: SameNiche, effort: float, inherited: int, rng: np.random.Generator
     ) -> None:
         self._same_niche, self._effort, self._rng = same_niche, effort, rng
-        self._wanted: float = tuning.FEWEST_GAPS
+        self._wanted = 0.0
         self._gaps: float = 0
         self._far = self._tails = 0
         self._tails_radius = 0.0
@@ -132,11 +132,11 @@ class Explorer:
 def _gaps_wanted(land: Landscape, hidden: bool) -> float:
     """How many gaps to fill. `hidden` says that g has shown more modes than it has margins."""
     dimension, rank = land.basis.shape
-    wanted = rank * max(tuning.SMOOTH, tuning.KINKED * land.rough, tuning.MULTIMODAL * hidden)
-    if rank < dimension or land.margins > 1:
-        return wanted
-    # One margin may be the least of several, and in so few inputs a search can still tell.
-    return max(wanted, min(tuning.COVERING * rank**2, tuning.MOST_COVERING))
+    # A lone margin may be the least of several, with no sign of that near the runs. Among many
+    # inputs no search could rule that out, and the tails of the inputs are the better guess.
+    most = tuning.MOST_COVERING / (1 if rank == dimension else 2)
+    covering = min(tuning.COVERING * rank**2, most) * (land.margins == 1)
+    return max(tuning.FEWEST_GAPS, covering, tuning.MULTIMODAL * rank * hidden)
 
 
 def unvisited_states(states: list[State], visited: Floats, starts: Floats) -> Floats:

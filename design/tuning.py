@@ -1,7 +1,7 @@
 """The hand-set numbers of the choice of runs. `python -m benchmarks.ablation` varies them."""
 
 # The initial design has d + 2 runs, within these limits.
-FEWEST_INITIAL, MOST_INITIAL = 8, 16
+FEWEST_INITIAL, MOST_INITIAL = 10, 16
 
 # Refinement: how many points the criterion is integrated over, and how many may be chosen.
 INTEGRATION_POINTS, CANDIDATES = 250, 80
@@ -14,12 +14,9 @@ MINOR_MODE = 0.02
 REACH = 0.35
 # Gaps between runs are filled further out by so much, where a mode is wider.
 BEYOND = 1.2
-# Gaps to fill for each direction that matters: few while g seems one smooth sheet, more once it
-# has shown a kink, and many once it has shown a second mode, since it may well hide a third.
-SMOOTH, KINKED, MULTIMODAL = 1.5, 3.0, 7.0
-FEWEST_GAPS = 5
-# A single margin in d ≤ 6 inputs gets so many times d² gaps, up to a limit.
-COVERING, MOST_COVERING = 0.6, 16
+# So many gaps are filled at least. With r directions that matter a lone margin gets so many times
+# r², up to a limit, and one that has shown a second mode so many times r: it may hide a third.
+FEWEST_GAPS, COVERING, MOST_COVERING, MULTIMODAL = 5, 0.6, 16, 7.0
 # Gaps wider than so many radii in the plane of the two chief directions come first.
 PLANE_GAP = 0.75
 # Both tails of every input are visited to within so much of the sphere, in at most so many runs.

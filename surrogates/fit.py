@@ -103,7 +103,7 @@ def fit(
         least.append(min(least[-1], total.item()))
         if len(least) > tuning.PATIENCE + 1:
             gain = least[-1 - tuning.PATIENCE] - least[-1]
-            if gain < tuning.FLAT or least[-1] - tuning.HOPE * gain > goal:
+            if least[-1] - tuning.HOPE * gain > goal:
                 raise _HopelessError
         return total
 

@@ -70,7 +70,7 @@ class PlainModeller:
         rows = training_rows(values, MOST_FITTED)
         # A warm start can keep a poor optimum from the first few points for ever.
         starts = [self._model, self._first] if len(points) % 4 == 0 else [self._model]
-        fits = [fit(start, points[rows], values[rows], tuning.FIT_ITERATIONS) for start in starts]
+        fits = [fit(start, points[rows], values[rows], tuning.ITERATIONS) for start in starts]
         self._model = min(fits, key=lambda model: model.loss)
         posterior = self._model.given(points, values)
         checks = (values, *posterior.leave_one_out())
@@ -119,7 +119,7 @@ class Modeller:
         """Two pieces, for as long as their evidence beats that of one smooth model."""
         if not self._may_split or not FEWEST_FOR_PIECES <= len(points) <= MOST_FITTED:
             return None
-        due = len(points) >= tuning.SPLIT_GROWTH * self._split + 2
+        due = len(points) >= tuning.REFIT_GROWTH * self._split + 2
         best = None
         if self._pieces and len(points) >= len(self._pieces.first):
             best = self._pieces.update(points, values, due or self.forecasts.surprised)

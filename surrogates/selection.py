@@ -61,14 +61,14 @@ class Selector:
         if not (refit or select or count >= tuning.REFIT_GROWTH * self._fitted):
             return
         self.cost, self._fitted = np.inf, count
-        self._try(self.model, points, values, tuning.REFIT_ITERATIONS)
+        self._try(self.model, points, values)
         first, self._selected = self._selected == 0, count if select else self._selected
         if select and not (first and self._plain):  # most pieces are dropped after one fit
             self._basis = self._basis if basis is None else basis
             for rival in self._rivals(points, values.reshape(len(points), -1), measured):
-                self._try(rival, points, values, tuning.FIT_ITERATIONS)
+                self._try(rival, points, values)
         elif refit and not (self._own or self.model.covariance.noise) and _latest_is_twin(points):
-            self._try(self._with_noise(points, values), points, values, tuning.FIT_ITERATIONS)
+            self._try(self._with_noise(points, values), points, values)
 
     @property
     def rank(self) -> int:
@@ -82,11 +82,11 @@ class Selector:
         over = f"over {space.names[warp.divisor]}, " if space and warp.divisor is not None else ""
         return f"{kernel} on the margin {over}{WORDS[warp.kind]}{along}{noise}"
 
-    def _try(self, start: Model, points: Floats, values: Floats, iterations: int) -> None:
+    def _try(self, start: Model, points: Floats, values: Floats) -> None:
         """Fit a model, and keep it if it is the best."""
         model = replace(start, warp=start.warp.beyond(start.divided(*self._all)))
         penalty = _penalty(model)
-        model = fit(model, points, values, iterations, goal=self.cost - penalty)
+        model = fit(model, points, values, tuning.ITERATIONS, goal=self.cost - penalty)
         cost = model.loss + penalty
         if model.covariance.noise:
             # Noise is alike everywhere. Uneven errors come from a jump, which noise would blur.
@@ -99,10 +99,8 @@ class Selector:
         self._turn += 1
         if noisy := self.model.covariance.noise > 0:
             yield replace(self.model, covariance=replace(self.model.covariance, noise=0.0))
-        if self._exact(points, values):
-            return
         yield from self._best_warps(points, values)
-        if self._own or self._exact(points, values):
+        if self._own:
             return
         if not noisy and len(points) >= self._features.dimension + 10:
             yield self._with_noise(points, values)
@@ -113,11 +111,6 @@ class Selector:
         if ranks and not self._plain and self._features.dimension > 2:
             rank = ranks[-1 if measured else self._turn % len(ranks)]
             yield self._with_subspace(rank, points, values)
-
-    def _exact(self, points: Floats, values: Floats) -> bool:
-        posterior = self.model.given(points, values)
-        errors = posterior.observed - posterior.leave_one_out()[0]
-        return bool(errors.std() <= tuning.EXACT * posterior.observed.std())
 
     def _warpable(self, values: Floats) -> bool:
         """Whether the likelihood can judge a warp: too few or tied values can fool it."""

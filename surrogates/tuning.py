@@ -16,21 +16,16 @@ NOISE_PENALTY = 2.0
 DIRECTION_PENALTY = 1.5  # for each free coordinate of an active subspace
 PIECES_PENALTY = 8.0
 LOCAL_PENALTY = 12.0  # of an error scale that varies from place to place
-# A model whose leave-one-out error is below this share of the data's spread needs no more terms.
-EXACT = 1e-3
 # So many inputs are tried as the capacity that divides the margin, and so many as the demand.
 MOST_DIVISORS = 3
 
 # The runs must grow by these factors before parameters are refitted, and forms compared again.
-REFIT_GROWTH = 1.12
-SELECTION_GROWTH = 1.3
-# Two pieces are tried likewise, if g seems rough or its forecasts err by so many sds.
-SPLIT_GROWTH, ROUGH_ERROR = 1.15, 1.5
-# The most iterations of a refit, and of a fit from a new start.
-REFIT_ITERATIONS, FIT_ITERATIONS = 10, 40
-# A fit ends if so many evaluations of its loss have gained less than this, and a rival's also if
-# so many times that gain would not make it the best.
-PATIENCE, FLAT, HOPE = 6, 0.25, 3.0
+REFIT_GROWTH, SELECTION_GROWTH = 1.12, 1.3
+# Two pieces are tried if g seems rough, or its forecasts err by so many sds.
+ROUGH_ERROR = 1.5
+# A fit has so many iterations at most. A rival's ends sooner if HOPE times the gain of its last
+# PATIENCE evaluations would not make it the best.
+ITERATIONS, PATIENCE, HOPE = 25, 8, 2.0
 
 # The sd is multiplied by the size of so many of the latest forecasts' errors, if that is above one.
 FORECASTS = 8

@@ -107,7 +107,7 @@ def density_of(
             groups.append((state, *_thinned(points, weights, rng)))
             masses = np.append(masses, state.probability * given + NEGLIGIBLE)
 
-    shares = masses**tuning.TEMPERING / np.sum(masses**tuning.TEMPERING)
+    shares = masses / masses.sum()
     some = [p[systematic_resample(w, GRADIENTS // len(groups) + 2)] for _, p, w in groups]
     active, basis = _directions(surrogate, np.vstack(some), rng)
     strata = [
@@ -152,8 +152,8 @@ class _Within(ConditionalSampling):
 
 
 def _thinned(points: Floats, weights: Floats, rng: np.random.Generator) -> tuple[Floats, Floats]:
-    """Some of the points, with tempered weights whose sum is one, or less for a handful."""
-    mass = (weights / weights.max()) ** tuning.TEMPERING
+    """Some of the points, with weights whose sum is one, or less for a handful."""
+    mass = weights / weights.max()
     rows, factors = thin(mass, tuning.FITTED, rng)
     return points[rows], mass[rows] * factors / mass.sum() * min(0.1 + len(rows) / tuning.FITTED, 1)
 

@@ -25,6 +25,7 @@ from design import tuning as design_tuning
 from design.crashes import CrashTest
 from design.exploration import Explorer, Height, Landscape, unvisited_states
 from design.refinement import Stakes, probability_sur, refine, spread_out, twin
+from surrogates import tuning as model_tuning
 
 Verdict = Literal["converged", "stalled", "abandoned", "budget", "limit"]
 # Exploration is sized for this tolerance, and grows as it tightens.
@@ -155,7 +156,7 @@ class Planner:
             return False
         return (
             not self.explored
-            or len(now.surrogate.points) >= tuning.EXPLORE_GROWTH * self._explored_at
+            or len(now.surrogate.points) >= model_tuning.REFIT_GROWTH * self._explored_at
         )
 
     def _explore(self, now: Standing) -> Floats:

@@ -32,8 +32,7 @@ class Sample:
     importance: Floats  # (n, m), Birnbaum's, of each process
     # (n, m), each process's part in the misclassification probability that runs could mend.
     errors: Floats
-    # The effective size and the number of runs when the points were drawn.
-    drawn: tuple[float, int] = (0.0, 0)
+    drawn: int = 0  # the number of runs when the points were drawn
 
     @classmethod
     def at(
@@ -53,7 +52,7 @@ class Sample:
     ) -> "Sample":
         points = density.draw(count, rng)
         sample = cls.at(surrogate, density, points, density.weights(points) / count)
-        return replace(sample, drawn=(sample.effective_size, len(surrogate.points)))
+        return replace(sample, drawn=len(surrogate.points))
 
     @cached_property
     def probability(self) -> float:
@@ -83,11 +82,11 @@ def follow(surrogate: LearnedMargin, earlier: Sample | None, rng: np.random.Gene
     if earlier is None:
         return redraw(surrogate, None, tuning.SAMPLE, rng)
     sample = Sample.at(surrogate, earlier.density, earlier.points, earlier.weights)
-    size, runs = earlier.drawn
+    runs = earlier.drawn
     # One point must not stand for much of the probability where a run has since failed.
     since = surrogate.points[runs:][surrogate.failed[runs:]]
     stake = sample.density.weights(since).max(initial=0) / len(sample.points)
-    worn = sample.effective_size <= max(tuning.WORN * size, tuning.POOR * len(sample.points))
+    worn = sample.effective_size <= tuning.POOR * len(sample.points)
     if (
         worn
         or len(surrogate.points) > tuning.SAMPLE_GROWTH * runs
@@ -100,7 +99,7 @@ def follow(surrogate: LearnedMargin, earlier: Sample | None, rng: np.random.Gene
 def renewed(surrogate: LearnedMargin, earlier: Sample | None, rng: np.random.Generator) -> Sample:
     """A large sample that has guided no run: the earlier one if it is such, or else a new one."""
     count, sample = FINAL_FACTOR * tuning.SAMPLE, follow(surrogate, earlier, rng)
-    if len(sample.points) == count and sample.drawn[1] == len(surrogate.points):
+    if len(sample.points) == count and sample.drawn == len(surrogate.points):
         return sample
     return redraw(surrogate, sample, count, rng)
 

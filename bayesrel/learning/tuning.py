@@ -4,20 +4,14 @@
 PARTICLES, SWEEPS = 250, 3
 # The importance sample that guides the runs, and its share that sees every direction.
 SAMPLE, DEFENSIVE_SHARE = 4000, 0.25
-# Weights are raised to this power when the density is fitted, which keeps minor modes in view.
-TEMPERING = 0.7
-# A sample is kept, so that the estimate moves only as the surrogate does, until its effective
-# size has fallen to this share of what it was, or the runs have grown by this factor.
-WORN, SAMPLE_GROWTH = 0.3, 1.4
-# A new one is drawn again, a few times, while its effective size is below this share.
-POOR = 0.02
+# A sample is kept, so that the estimate moves only as the surrogate does, until the runs have
+# grown by this factor or its effective size is below this share.
+SAMPLE_GROWTH, POOR = 1.4, 0.02
 # The ratio of one level's probability to the last, and how many points of each set are fitted.
 LEVEL_RATIO, FITTED = 0.1, 400
 
-# Failure modes are sought once the misclassified mass is below this share of the estimate,
+# Failure modes are sought once the misclassified mass is below this share of the estimate.
 ROUGH = 0.4
-# and again, after that search has ended, whenever the runs have grown by this factor.
-EXPLORE_GROWTH = 1.15
 # To stop, the misclassified mass may be up to so many times the tolerance, of the estimate,
 MISCLASSIFIED = 3.0
 # and so many more runs on the limit state must leave that standing.

@@ -6,6 +6,7 @@ import gpytorch
 import numpy as np
 import pytest
 import torch
+from scipy.spatial.distance import pdist
 from scipy.special import ndtr
 from threadpoolctl import threadpool_info, threadpool_limits
 
@@ -227,3 +228,11 @@ def test_an_input_that_matters_only_in_its_tail_is_found():
     points, values = result.surrogate.points, result.surrogate.values
     assert (values[points[:, 7] < -3.5] <= 0).any()
     assert not result.converged or result.probability > 0.5 * ndtr(-3.3 - 1 / 6)
+
+
+def test_noise_is_recognised_and_no_point_is_run_twice():
+    problem = br.problems.get("ripple")
+    result = br.estimate(problem, budget=60, seed=1)
+    assert_right(result, problem.reference)
+    assert "with noise" in result.to_dict()["details"]["model"]
+    assert pdist(result.surrogate.points).min() > 1e-6

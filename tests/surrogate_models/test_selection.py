@@ -7,6 +7,7 @@ import bayesrel as br
 from surrogates.calibration import Calibrated
 from surrogates.classifier import classify
 from surrogates.features import Features
+from surrogates.fields import SharedModeller
 from surrogates.pieces import Pieces, split
 from surrogates.screening import could_govern, group_starts
 from surrogates.selection import Selector
@@ -107,3 +108,14 @@ def test_groups_part_between_peaks_that_move():
     times = np.linspace(0, 1, 300)
     field = [1 - np.sin(3 * np.pi * times + shift) ** 8 for shift in np.linspace(-0.3, 0.3, 9)]
     assert group_starts(field) == pytest.approx([0, 100, 200], abs=3)
+
+
+def test_only_groups_that_have_governed_are_modelled():
+    u, times = scattered(14, 2), np.linspace(0, 1, 300)
+    heights = np.repeat([1, 0.8, 1], 100)  # the middle peak is never the worst
+    field = [
+        2 - (heights + 0.05 * a * (times - 0.5)) * np.sin(3 * np.pi * times + b / 10) ** 8
+        for a, b in u
+    ]
+    rows = SharedModeller(PLANE, None, grouped=True).update(u, field).rows
+    assert np.all(rows // 100 == [0, 2])
