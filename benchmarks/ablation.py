@@ -86,7 +86,7 @@ def without(name, value=1e6):
 
 
 FORMS = {
-    "warps": ("truss", without("WARP_PENALTY")),
+    "warps": ("two_dof", without("WARP_PENALTY")),
     "a divisor": ("two_dof", without("MOST_DIVISORS", 0)),
     "arcsinh": ("tdof", partial(without_warp, "arcsinh")),
     "the reciprocal": ("suspension", partial(without_warp, "reciprocal")),

@@ -46,7 +46,8 @@ class Features:
 
     def __init__(self, dimension: int, space: InputSpace | None = None) -> None:
         self.dimension, self.space = dimension, space
-        self.positive = np.zeros(dimension, dtype=bool)
+        # The inputs that have a logarithm, and those of them that stay clear of zero.
+        self.positive = self.divisors = np.zeros(dimension, dtype=bool)
         self.curved = False  # whether any input's logarithm differs from its value
         if space is None:
             return
@@ -58,6 +59,7 @@ class Features:
         self._spread[self._spread <= 0] = 1.0
         self.positive = (below > 0) & (above > below)
         self.positive[self._discrete] = False
+        self.divisors = self.positive & (far_below > 0)
         self.curved = bool(
             self.positive.any()
             or np.any(np.abs(far_below - self._median + 4 * self._spread) > 0.01 * self._spread)

@@ -99,8 +99,10 @@ class Selector:
         self._turn += 1
         if noisy := self.model.covariance.noise > 0:
             yield replace(self.model, covariance=replace(self.model.covariance, noise=0.0))
+        if self._exact(points, values):
+            return
         yield from self._best_warps(points, values)
-        if self._own:
+        if self._own or self._exact(points, values):
             return
         if not noisy and len(points) >= self._features.dimension + 10:
             yield self._with_noise(points, values)
@@ -111,6 +113,11 @@ class Selector:
         if ranks and not self._plain and self._features.dimension > 2:
             rank = ranks[-1 if measured else self._turn % len(ranks)]
             yield self._with_subspace(rank, points, values)
+
+    def _exact(self, points: Floats, values: Floats) -> bool:
+        posterior = self.model.given(points, values)
+        errors = posterior.observed - posterior.leave_one_out()[0]
+        return bool(errors.std() <= tuning.EXACT * posterior.observed.std())
 
     def _warpable(self, values: Floats) -> bool:
         """Whether the likelihood can judge a warp: too few or tied values can fool it."""
@@ -139,14 +146,14 @@ class Selector:
 
     def _warps(self, points: Floats, values: Floats) -> Iterator[Warp]:
         yield from map(Warp, WORDS)
-        if self._own is None and self._features.positive.any():
+        if self._own is None and self._features.divisors.any():
             # A capacity raises the margin, and a demand lowers it.
             ratios, least = self._features.ratios(points), values.min(axis=1)
             ranks = least.argsort().argsort() - (len(least) - 1) / 2
             trends = ranks @ (ratios - ratios.mean(axis=0)) / (ratios.std(axis=0) + 1e-300)
             for warp in (Warp("capacity"), Warp("demand")):
                 for column in np.argsort(-warp.side * trends)[: tuning.MOST_DIVISORS]:
-                    if self._features.positive[column]:
+                    if self._features.divisors[column]:
                         yield replace(warp, divisor=int(column))
 
     def _screened(

@@ -16,6 +16,9 @@ NOISE_PENALTY = 2.0
 DIRECTION_PENALTY = 1.5  # for each free coordinate of an active subspace
 PIECES_PENALTY = 8.0
 LOCAL_PENALTY = 12.0  # of an error scale that varies from place to place
+# A model whose leave-one-out error is below this share of the data's spread has no rivals: between
+# exact models the likelihood judges only rounding error.
+EXACT = 1e-3
 # So many inputs are tried as the capacity that divides the margin, and so many as the demand.
 MOST_DIVISORS = 3
 

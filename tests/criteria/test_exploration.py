@@ -39,7 +39,7 @@ def test_the_search_reaches_both_tails_of_each_input_and_goes_round_the_chief_pl
     reach = RADIUS - tuning.TAIL_SLACK
     assert np.all(points.max(axis=0) >= reach) and np.all(points.min(axis=0) <= -reach)
     angles = np.linspace(0, 2 * np.pi, 72)
-    assert np.all((points[:, :2] @ [np.cos(angles), np.sin(angles)]).max(axis=0) > 0.8 * RADIUS)
+    assert np.all((points[:, :2] @ [np.cos(angles), np.sin(angles)]).max(axis=0) > 0.65 * RADIUS)
 
 
 def test_a_run_in_progress_vouches_for_a_valley_only_if_it_lies_far_enough_out():

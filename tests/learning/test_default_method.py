@@ -108,7 +108,7 @@ def test_batches_have_the_size_asked_for():
 
     result = br.estimate(br.Problem(g, 2, vectorized=True), seed=1, batch_size=4)
     assert_right(result, ndtr(-3.5))
-    assert set(sizes[1:]) == {4}
+    assert set(sizes[1:-1]) == {4} and sizes[-1] <= 4  # the last need not be filled up
 
 
 def test_it_learns_where_the_solver_crashes_and_spans_both_readings():

@@ -53,7 +53,7 @@ def test_the_check_comes_out_of_the_budget_and_replaces_the_estimate():
     result = br.estimate(
         br.Problem(lambda u: 3 - u[0], 2), br.NichingBSS(verify=100), budget=112, seed=1
     )
-    assert 105 < result.evaluations <= 112
+    assert result.evaluations == 12 + result.to_dict()["details"]["check_runs"] <= 112
     assert result.probability != result.to_dict()["details"]["surrogate_probability"]
     assert result.probability == pytest.approx(ndtr(-3), rel=3.5 * result.cov)
 

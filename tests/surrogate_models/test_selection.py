@@ -119,3 +119,8 @@ def test_only_groups_that_have_governed_are_modelled():
     ]
     rows = SharedModeller(PLANE, None, grouped=True).update(u, field).rows
     assert np.all(rows // 100 == [0, 2])
+
+
+def test_an_input_that_can_reach_zero_is_no_divisor():
+    laws = [br.normal(4, 2), br.normal(4, 0.4), br.lognormal(4, 2)]
+    assert Features(3, br.Problem(sum, laws)._inputs).divisors.tolist() == [False, True, True]
