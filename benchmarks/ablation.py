@@ -88,7 +88,6 @@ def without(name, value=1e6):
 FORMS = {
     "warps": ("two_dof", without("WARP_PENALTY")),
     "a divisor": ("two_dof", without("MOST_DIVISORS", 0)),
-    "arcsinh": ("tdof", partial(without_warp, "arcsinh")),
     "the reciprocal": ("suspension", partial(without_warp, "reciprocal")),
     "an active subspace": ("two_dof", without("DIRECTION_PENALTY")),
     "two pieces": ("wedge", without("PIECES_PENALTY")),

@@ -33,6 +33,7 @@ class Landscape:
     basis: Floats  # (d, r), orthonormal: the directions that matter, the chief first
     rough: bool  # whether g has shown a kink or a jump
     margins: int  # how many ways of failing are modelled apart
+    shocked: bool = False  # whether a run fell so far below its forecast as to betray a mode
 
     def witnesses(self, radius: float) -> Mask:
         """Which runs speak for their direction out to `radius`.
@@ -70,7 +71,7 @@ class Explorer:
             far = landscape.witnesses(radius)[: self._inherited]
             away = sphere.gaps(landscape.points[: self._inherited][far], modes)
             self._gaps, self._inherited = int(np.sum(away > 2 * tuning.REACH * radius)), 0
-        hidden = len(modes) > landscape.margins
+        hidden = len(modes) > landscape.margins or landscape.shocked
         self._wanted = max(self._wanted, _gaps_wanted(landscape, hidden))
         points = self._with_tails(points, landscape, radius, count)
         points = self._with_gaps(points, landscape, radius, count)
@@ -106,7 +107,7 @@ class Explorer:
         """Runs in the widest gaps: first in the plane along which g varies most, then anywhere."""
         plane = replace(land, basis=land.basis[:, :COVERED_DIRECTIONS])
         visited = land.points[land.witnesses(radius)]
-        for where, least in ((plane, tuning.PLANE_GAP), (land, tuning.REACH)):
+        for where, least in ((plane, tuning.PLANE_GAP), (land, tuning.GAP)):
             sphere = Sphere(radius + tuning.BEYOND, where, self._rng)
             while len(points) < count and self._gaps < self._wanted * self._effort:
                 if len(gap := sphere.widest_gap(np.vstack([visited, points]), least)) == 0:
@@ -123,7 +124,7 @@ class Explorer:
             valley = self._far % 2 == 0 and len(points) == 0
             found = sphere.valleys(self._same_niche)[0][:1] if valley else points[:0]
             if len(found) == 0:
-                found = sphere.widest_gap(np.vstack([landscape.points, points]), tuning.REACH)
+                found = sphere.widest_gap(np.vstack([landscape.points, points]), tuning.GAP)
             points = np.vstack([points, found])
             self._far += 1
         return points

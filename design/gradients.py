@@ -61,8 +61,10 @@ def next_probe(
     """
     dimension = runs.shape[1]
     count = round(len(probes) / dimension)
+    # A few wild runs far out are no reason to begin, since a gradient would not explain them.
+    error = np.sqrt(np.mean(errors**2)) if count else np.quantile(errors, 0.7)
     worthwhile = (
-        np.sqrt(np.mean(errors**2)) > (EXPLAINED if count else UNEXPLAINED)
+        error > (EXPLAINED if count else UNEXPLAINED)
         and since >= (6 * count if count else dimension + 10)
         and count < MOST_GRADIENTS
         and budget >= (dimension + 10) * (1 + (count > 1))

@@ -17,8 +17,8 @@ BEYOND = 1.2
 # So many gaps are filled at least. With r directions that matter a lone margin gets so many times
 # r², up to a limit, and one that has shown a second mode so many times r: it may hide a third.
 FEWEST_GAPS, COVERING, MOST_COVERING, MULTIMODAL = 5, 0.6, 16, 7.0
-# Gaps wider than so many radii in the plane of the two chief directions come first.
-PLANE_GAP = 0.75
+# A gap counts from so many radii. Wide ones in the plane of the two chief directions come first.
+GAP, PLANE_GAP = 0.44, 0.75
 # Both tails of every input are visited to within so much of the sphere, in at most so many runs.
 TAIL_SLACK, TAIL_RUNS = 1.0, 6
 # A run within so many radii of a spot has been made at that very spot.

@@ -82,8 +82,7 @@ def fit(
 
     noisy = covariance.noise > 0
     log_noise = scalar("noise", math.log(covariance.noise or 1), LOG_NOISES, noisy)
-    scaled = warp.kind not in ("identity", "reciprocal")
-    log_scale = scalar("scale", warp.log_scale, LOG_SCALES, scaled)
+    log_scale = scalar("scale", warp.log_scale, LOG_SCALES, warp.side != 0)
     power = scalar("power", warp.power, POWERS, warp.side != 0)
     priors = list(covariance.module.named_priors())
     best, least = [parameter.detach().clone() for parameter in parameters.values()], [math.inf]

@@ -30,6 +30,7 @@ class Forecasts:
     def __init__(self) -> None:
         self.latest: Component | None = None
         self._errors: list[float] = []
+        self.shocked = False  # some margin fell as if another way of failing had taken over
 
     @property
     def size(self) -> float:
@@ -48,6 +49,11 @@ class Forecasts:
         if self.latest and self.latest.joint != "sign" and usable.any():
             errors = self.latest.errors(points[usable], margins[usable])
             self._errors.extend(np.minimum(errors, tuning.LARGEST_ERROR))
+            if (gross := errors > tuning.SHOCK_ERROR).any() and self.latest.rows is None:
+                at = np.vstack([np.zeros(points.shape[1]), points[usable][gross]])
+                (typical, *forecast), found = self.latest.median(at), margins[usable][gross]
+                drop = tuning.SHOCK_DROP * abs(typical)
+                self.shocked |= bool(np.any((forecast - found > drop) & (found < drop)))
 
     def calibrated(self, component: Component) -> Component:
         """The component with its sds scaled by the errors, which makes the next forecasts."""

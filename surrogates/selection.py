@@ -165,7 +165,7 @@ class Selector:
         for warp in warps:
             divisors = warp.divided(np.ones(len(points)), points, self._features)
             warp = warp.beyond(warp.divided(self._all[1], self._all[0], self._features))
-            size = len(powers) if warp.side else len(GRID[0][0]) if warp.kind == "arcsinh" else 1
+            size = len(powers) if warp.side else 1
             divided = torch.from_numpy(values * divisors[:, None])[..., None]
             warped, log_slopes = warp.tensor(divided, log_scales[:size], powers[:size])
             candidates += [(warp, index) for index in range(size)]

@@ -33,6 +33,9 @@ ITERATIONS, PATIENCE, HOPE = 25, 8, 2.0
 # The sd is multiplied by the size of so many of the latest forecasts' errors, if that is above one.
 FORECASTS = 8
 LARGEST_ERROR = 4.0  # the refit absorbs a gross error, so it must not count in full again
+# A run is a shock if it is so many sds off, and its margin is both below this share of that at
+# the medians and lower than forecast by as much.
+SHOCK_ERROR, SHOCK_DROP = 10.0, 0.5
 
 # Runs so near each other, in standard normal space, show whether g is noisy.
 TWIN_STEP = 0.02

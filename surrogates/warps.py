@@ -10,10 +10,9 @@ from torch import Tensor
 from surrogates.arrays import Floats
 from surrogates.features import Features
 
-Kind = Literal["identity", "arcsinh", "capacity", "demand", "reciprocal"]
+Kind = Literal["identity", "capacity", "demand", "reciprocal"]
 WORDS: dict[Kind, str] = {
     "identity": "as it is",
-    "arcsinh": "compressed far from zero",
     "capacity": "as a power of the distance to its upper bound",
     "demand": "as a power of the distance to its lower bound",
     "reciprocal": "as its reciprocal",
@@ -28,10 +27,9 @@ LOGARITHM = 1e-6
 class Warp:
     """w(y), after y has been divided by the input `divisor`, if there is one.
 
-    arcsinh: asinh(y/c), with c = exp(log_scale).
     capacity: (1 − r^λ)/λ with r = 1 − y/C. For y = C − S that is log(C/S) at λ = 0; λ = 2 suits a
-        von Mises stress and −1 a deflection. C lies c beyond the `extreme` of the data. With a
-        divisor, C is in proportion to an input, as in strength − stress.
+        von Mises stress and −1 a deflection. C lies exp(log_scale) beyond the `extreme` of the
+        data. With a divisor, C is in proportion to an input, as in strength − stress.
     demand: its mirror image, for y = R − D.
     reciprocal: 1/y, which is smooth where y changes sign through a pole.
     """
@@ -73,8 +71,6 @@ class Warp:
             y = torch.where(y > 0, y.clamp_min(1e-12), y.clamp_max(-1e-12))
             return 1 / y, -2 * y.abs().log()
         scale = log_scale.exp()
-        if self.kind == "arcsinh":
-            return torch.asinh(y / scale), -torch.hypot(y, scale).log()
         distance, bound = self.extreme - self.side * y, self.extreme + scale
         log_ratio = torch.log((distance + scale) / bound)
         warped = -self.side * torch.expm1((power * log_ratio).clamp_max(200)) / power
@@ -90,10 +86,8 @@ class Warp:
 
     def undo(self, warped: Floats) -> Floats:
         """The divided values whose warped values these are."""
-        if self.kind in ("identity", "reciprocal"):
+        if not self.side:
             return self(warped)
         scale = np.exp(self.log_scale)
-        if self.kind == "arcsinh":
-            return np.asarray(scale * np.sinh(np.clip(warped, -200, 200)))
         log_ratio = np.log1p(np.maximum(-self.side * self.power * warped, -1 + 1e-15)) / self.power
         return np.asarray(-self.side * (self.extreme + scale) * np.expm1(log_ratio.clip(max=200)))

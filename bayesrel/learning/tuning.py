@@ -20,6 +20,8 @@ CONFIRMATIONS = 2
 # The allowance for the model's form, as a share of the posterior's interval, which takes the
 # hyperparameters as known: once converged, and before.
 FORM_SHARE, UNCONVERGED_FORM_SHARE = 0.75, 1.3
+# Each input brings hyperparameters, so with only so many runs for each the share is one.
+FEW_RUNS = 5.0
 # The least allowance once converged: the confirmations bear the model out no further.
 LEAST_ALLOWANCE = 0.02
 # A kinked g that has not been learned may hide as much again as it has shown.

@@ -25,15 +25,16 @@ class Belief:
 
     def allowance(self, surrogate: LearnedMargin, least: float, converged: bool) -> Interval:
         """The interval that errors in the form of the model would give by themselves."""
-        share = tuning.FORM_SHARE
+        runs, dimension = surrogate.points.shape
+        share = max(tuning.FORM_SHARE, min(tuning.FEW_RUNS * dimension / runs, 2.0))
         if not converged:
-            share, least = tuning.UNCONVERGED_FORM_SHARE, 0.05 + 2 / len(surrogate.points)
+            share, least = max(share, tuning.UNCONVERGED_FORM_SHARE), 0.05 + 2 / runs
         p = self.probability
         if p == 0:
             return self.interval
         reaches = np.abs(np.log(np.maximum(self.interval, 1e-300) / p))
         below, above = np.hypot(share * reaches, least * (1 - p)).clip(max=300)
-        if not converged and (surrogate.rough or surrogate.suspect):
+        if not converged and (surrogate.rough or surrogate.shocked or surrogate.suspect):
             above = np.hypot(above, np.log(tuning.UNSEEN_FACTOR) * min(10 * reaches[1], 1))
         if not surrogate.failed.any():  # then it is all extrapolation
             above = np.hypot(above, (log_ndtr(tuning.EXTRAPOLATED * ndtri(p)) - np.log(p)).clip(0))

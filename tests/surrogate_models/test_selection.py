@@ -8,6 +8,7 @@ from surrogates.calibration import Calibrated
 from surrogates.classifier import classify
 from surrogates.features import Features
 from surrogates.fields import SharedModeller
+from surrogates.modelling import Modeller
 from surrogates.pieces import Pieces, split
 from surrogates.screening import could_govern, group_starts
 from surrogates.selection import Selector
@@ -124,3 +125,11 @@ def test_only_groups_that_have_governed_are_modelled():
 def test_an_input_that_can_reach_zero_is_no_divisor():
     laws = [br.normal(4, 2), br.normal(4, 0.4), br.lognormal(4, 2)]
     assert Features(3, br.Problem(sum, laws)._inputs).divisors.tolist() == [False, True, True]
+
+
+@pytest.mark.parametrize(("margin", "shocked"), [(-0.5, True), (2.5, False), (9.0, False)])
+def test_only_a_deep_fall_below_the_forecast_is_a_shock(margin, shocked):
+    u, modeller = scattered(12, 2), Modeller(PLANE)
+    modeller.update(u, 4 - u[:, 0], None)
+    modeller.forecasts.score(np.array([[0.0, 5.0]]), np.array([margin]))
+    assert modeller.forecasts.surprised and modeller.forecasts.shocked == shocked
