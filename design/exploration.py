@@ -33,7 +33,7 @@ class Landscape:
     basis: Floats  # (d, r), orthonormal: the directions that matter, the chief first
     rough: bool  # whether g has shown a kink or a jump
     margins: int  # how many ways of failing are modelled apart
-    shocked: bool = False  # whether a run fell so far below its forecast as to betray a mode
+    shocks: int = 0  # runs that fell so far below their forecast as to hint at another mode
 
     def witnesses(self, radius: float) -> Mask:
         """Which runs speak for their direction out to `radius`.
@@ -71,12 +71,14 @@ class Explorer:
             far = landscape.witnesses(radius)[: self._inherited]
             away = sphere.gaps(landscape.points[: self._inherited][far], modes)
             self._gaps, self._inherited = int(np.sum(away > 2 * tuning.REACH * radius)), 0
-        hidden = len(modes) > landscape.margins or landscape.shocked
-        self._wanted = max(self._wanted, _gaps_wanted(landscape, hidden))
+        hidden = len(modes) > landscape.margins
+        self._wanted = max(self._wanted, _gaps_wanted(landscape, hidden or landscape.shocks > 0))
         points = self._with_tails(points, landscape, radius, count)
         points = self._with_gaps(points, landscape, radius, count)
-        self.suspect |= landscape.rough or hidden
-        self.incomplete = rank > COVERED_DIRECTIONS and (landscape.rough or hidden)
+        # One shock may be a young model's mistake. It widens the search, which must then find more.
+        hinted = landscape.rough or hidden or landscape.shocks > 1
+        self.suspect |= hinted
+        self.incomplete = hinted and rank > COVERED_DIRECTIONS
         return points
 
     def _with_tails(self, points: Floats, land: Landscape, radius: float, count: int) -> Floats:

@@ -30,7 +30,7 @@ class Forecasts:
     def __init__(self) -> None:
         self.latest: Component | None = None
         self._errors: list[float] = []
-        self.shocked = False  # some margin fell as if another way of failing had taken over
+        self.shocks = 0  # runs whose margin fell as if another way of failing had taken over
 
     @property
     def size(self) -> float:
@@ -53,7 +53,7 @@ class Forecasts:
                 at = np.vstack([np.zeros(points.shape[1]), points[usable][gross]])
                 (typical, *forecast), found = self.latest.median(at), margins[usable][gross]
                 drop = tuning.SHOCK_DROP * abs(typical)
-                self.shocked |= bool(np.any((forecast - found > drop) & (found < drop)))
+                self.shocks += int(np.sum((forecast - found > drop) & (found < drop)))
 
     def calibrated(self, component: Component) -> Component:
         """The component with its sds scaled by the errors, which makes the next forecasts."""

@@ -81,7 +81,7 @@ class Learner:
             crashes_fail,
             self._states,
             tuple(data.places.labels if data.places else None for data in parts),
-            shocked=any(modeller.forecasts.shocked for modeller in self._modellers),
+            shocks=sum(modeller.forecasts.shocks for modeller in self._modellers),
         )
 
     def probe(self, surrogate: LearnedMargin) -> Steps[bool]:

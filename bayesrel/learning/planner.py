@@ -59,7 +59,7 @@ class Standing:
             self.sample.density.basis,
             surrogate.rough and not surrogate.states,
             sum(part.processes[0].posterior.values.shape[1] for part in surrogate.components),
-            surrogate.shocked and not surrogate.states,
+            0 if surrogate.states else surrogate.shocks,
         )
 
 

@@ -28,7 +28,7 @@ class LearnedMargin:
     crashes_fail: bool = True
     states: tuple[State, ...] = ()  # of discrete inputs
     labels: tuple[NDArray[np.str_] | None, ...] = ()  # of each component's field
-    shocked: bool = False  # some run came far below its forecast
+    shocks: int = 0  # runs that came far below their forecast
     suspect: bool = False  # g has at some time looked like the least of several margins
 
     @property

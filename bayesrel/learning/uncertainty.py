@@ -34,7 +34,7 @@ class Belief:
             return self.interval
         reaches = np.abs(np.log(np.maximum(self.interval, 1e-300) / p))
         below, above = np.hypot(share * reaches, least * (1 - p)).clip(max=300)
-        if not converged and (surrogate.rough or surrogate.shocked or surrogate.suspect):
+        if not converged and (surrogate.rough or surrogate.shocks or surrogate.suspect):
             above = np.hypot(above, np.log(tuning.UNSEEN_FACTOR) * min(10 * reaches[1], 1))
         if not surrogate.failed.any():  # then it is all extrapolation
             above = np.hypot(above, (log_ndtr(tuning.EXTRAPOLATED * ndtri(p)) - np.log(p)).clip(0))

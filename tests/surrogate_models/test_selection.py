@@ -127,9 +127,9 @@ def test_an_input_that_can_reach_zero_is_no_divisor():
     assert Features(3, br.Problem(sum, laws)._inputs).divisors.tolist() == [False, True, True]
 
 
-@pytest.mark.parametrize(("margin", "shocked"), [(-0.5, True), (2.5, False), (9.0, False)])
-def test_only_a_deep_fall_below_the_forecast_is_a_shock(margin, shocked):
+@pytest.mark.parametrize(("margin", "shocks"), [(-0.5, 1), (2.5, 0), (9.0, 0)])
+def test_only_a_deep_fall_below_the_forecast_is_a_shock(margin, shocks):
     u, modeller = scattered(12, 2), Modeller(PLANE)
     modeller.update(u, 4 - u[:, 0], None)
     modeller.forecasts.score(np.array([[0.0, 5.0]]), np.array([margin]))
-    assert modeller.forecasts.surprised and modeller.forecasts.shocked == shocked
+    assert modeller.forecasts.surprised and modeller.forecasts.shocks == shocks
