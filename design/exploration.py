@@ -139,7 +139,9 @@ def _gaps_wanted(land: Landscape, hidden: bool) -> float:
     # inputs no search could rule that out, and the tails of the inputs are the better guess.
     most = tuning.MOST_COVERING / (1 if rank == dimension else 2)
     covering = min(tuning.COVERING * rank**2, most) * (land.margins == 1)
-    return max(tuning.FEWEST_GAPS, covering, tuning.MULTIMODAL * rank * hidden)
+    # In a plane no runs go to the tails, and a few more gaps close the circle.
+    fewest = tuning.FEWEST_GAPS + tuning.CLOSING_GAPS * (dimension <= COVERED_DIRECTIONS)
+    return max(fewest, covering, tuning.MULTIMODAL * rank * hidden)
 
 
 def unvisited_states(states: list[State], visited: Floats, starts: Floats) -> Floats:
