@@ -75,7 +75,7 @@ def rotated(seeds, wanted):
 
 def families(cases, count, seeds, wanted):
     for family, dimension in cases:
-        if wanted(family.__name__):
+        if wanted(family.__name__) or wanted(f"{family.__name__}_{dimension}"):
             row = scored(partial(family, dimension), seeds(count))
             yield {"Family": family.__name__, "Inputs": dimension} | row
 

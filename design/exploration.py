@@ -139,8 +139,8 @@ def _gaps_wanted(land: Landscape, hidden: bool) -> float:
     # inputs no search could rule that out, and the tails of the inputs are the better guess.
     most = tuning.MOST_COVERING / (1 if rank == dimension else 2)
     covering = min(tuning.COVERING * rank**2, most) * (land.margins == 1)
-    # In a plane no runs go to the tails, and a few more gaps close the circle.
-    fewest = tuning.FEWEST_GAPS + tuning.CLOSING_GAPS * (dimension <= COVERED_DIRECTIONS)
+    # In so few inputs a few more runs leave little room for a mode anywhere.
+    fewest = tuning.FEWEST_GAPS + tuning.CLOSING_GAPS * (dimension <= 3)
     return max(fewest, covering, tuning.MULTIMODAL * rank * hidden)
 
 

@@ -17,7 +17,7 @@ BEYOND = 1.2
 # So many gaps are filled at least. With r directions that matter a lone margin gets so many times
 # r², up to a limit, and one that has shown a second mode so many times r: it may hide a third.
 FEWEST_GAPS, COVERING, MOST_COVERING, MULTIMODAL = 5, 0.6, 16, 7.0
-CLOSING_GAPS = 3  # more than the fewest, with two inputs
+CLOSING_GAPS = 3  # more than the fewest, with two or three inputs
 # A gap counts from so many radii. Wide ones in the plane of the two chief directions come first.
 GAP, PLANE_GAP = 0.44, 0.75
 # Both tails of every input are visited to within so much of the sphere, in at most so many runs.

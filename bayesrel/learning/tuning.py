@@ -29,7 +29,7 @@ UNSEEN_FACTOR = 2.5
 # Until a run has failed, the reliability index may be as little as this share of its estimate.
 EXTRAPOLATED = 0.6
 # For groups of a field and its minimum, the share of the misclassified mass that is allowed too.
-ONE_SIDED = 1.2
+ONE_SIDED = 0.9
 
 # Among many runs one more changes little, so they are chosen in groups of this share of them.
 GROUP_SHARE = 1 / 40
