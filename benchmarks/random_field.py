@@ -1,8 +1,9 @@
 """The default method on the footing of examples/random_field.py, against `nis` on the model.
 
-    python -m benchmarks.random_field [--runs 10] [--budget 300] [--reference-runs 20]
+    python -m benchmarks.random_field [--studies 10] [--budget 300] [--reference-studies 20]
 
-With `--runs 0` it computes the two references alone.
+With `--studies 0` it computes the two references alone, and with `--reference-studies 0` it takes
+the second as known.
 """
 
 import argparse
@@ -10,8 +11,11 @@ import argparse
 import numpy as np
 
 import bayesrel as br
-from benchmarks.harness import FIRST_SEED, fresh_seeds, measure, print_table
+from benchmarks.harness import FIRST_SEED, fresh_seeds, print_table
+from benchmarks.tables import scored
 from examples.random_field import ALLOWED_SETTLEMENT, INPUTS, TERMS, footing_problem
+
+KNOWN = 2.48e-5  # by linearity, with a standard error of 0.4%
 
 
 def by_linearity(settlement, samples: int = 30_000) -> np.ndarray:
@@ -39,25 +43,25 @@ def mean_and_error(samples: np.ndarray) -> str:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("--runs", type=int, default=10)
+    parser.add_argument("--studies", type=int, default=10)
     parser.add_argument("--budget", type=int, default=300)
-    parser.add_argument("--reference-runs", type=int, default=20)
+    parser.add_argument("--reference-studies", type=int, default=20)
     options = parser.parse_args()
 
     problem = footing_problem()
-    seeds = fresh_seeds(options.reference_runs)
-    checks = [br.estimate(problem, "nis", seed=seed, progress=False) for seed in seeds]
-    estimates = np.array([check.probability for check in checks])
-    solves = np.mean([check.evaluations for check in checks])
-    print(f"nis, {len(checks)} runs of {solves:,.0f} solves: {mean_and_error(estimates)}")
-    samples = by_linearity(problem.g)
-    print(f"By linearity in the pressure: {mean_and_error(samples)}\n", flush=True)
-
-    problem.reference = samples.mean()
-    if options.runs:
-        measured = measure(problem, "nbss", options.runs, budget=options.budget)
-        against_nis = f"{measured.ratio * problem.reference / estimates.mean():.3f}"
-        print_table([{"Budget": options.budget, "Mean / nis": against_nis} | measured.cells()])
+    problem.reference = KNOWN
+    if options.reference_studies:
+        seeds = fresh_seeds(options.reference_studies)
+        checks = [br.estimate(problem, "nis", seed=seed, progress=False) for seed in seeds]
+        estimates = np.array([check.probability for check in checks])
+        solves = np.mean([check.evaluations for check in checks])
+        print(f"nis, {len(checks)} studies of {solves:,.0f} solves: {mean_and_error(estimates)}")
+        samples = by_linearity(problem.g)
+        print(f"By linearity in the pressure: {mean_and_error(samples)}\n", flush=True)
+        problem.reference = samples.mean()
+    if options.studies:
+        row = scored(problem, fresh_seeds(options.studies), budget=options.budget)
+        print_table([{"Budget": options.budget} | row])
 
 
 if __name__ == "__main__":
