@@ -68,7 +68,7 @@ def smooth(seeds, wanted):
 def rotated(seeds, wanted):
     cases = [(name, (3, 4, 5, 6), 250) for name in ("piecewise_linear", "meatball")]
     for name, dimensions, budget in [*cases, ("piecewise_linear", (100,), 1000)]:
-        if wanted(name):
+        if wanted(name) or wanted(f"{name}_{dimensions[0]}"):
             row = scored(partial(rotated_into, name, dimensions), seeds(20), budget=budget)
             yield {"Problem": name, "Inputs": ", ".join(map(str, dimensions))} | row
 

@@ -26,3 +26,6 @@ TAIL_SLACK, TAIL_RUNS = 1.0, 6
 SPOT = 0.07
 # A safe run speaks for its direction if it lies within so much of the sphere, or beyond.
 WITNESS_SLACK = 0.2
+
+# Once so many failed runs have safe ground beyond them, this share of all runs goes to the voids.
+ISLAND_RUNS, VOID_SHARE = 8, 0.2

@@ -24,6 +24,7 @@ from bayesrel.sampling.weights import thin
 from design import tuning as design_tuning
 from design.crashes import CrashTest
 from design.exploration import Explorer, Height, Landscape, unvisited_states
+from design.islands import VoidFiller
 from design.refinement import Stakes, probability_sur, refine, spread_out, twin
 from surrogates import tuning as model_tuning
 
@@ -44,6 +45,11 @@ class Standing:
     unanswered: Floats
     lift: Callable[[Floats], Floats] = lambda points: points
     near: Mask | None = None  # the runs made at about this design, if not all were
+
+    @property
+    def radius(self) -> float:
+        """The distance out to which a failure mode could still matter."""
+        return reliability_index(design_tuning.MINOR_MODE * self.believed.probability)
 
     @property
     def landscape(self) -> Landscape:
@@ -82,6 +88,7 @@ class Planner:
         self._task, self._inherited = task, inherited
         self.rule = StoppingRule(tolerance, task.dimension)
         self._crash_test = CrashTest(task.rng)
+        self._voids = VoidFiller(task.rng)
         self.thorough = True
         self.start_afresh()
 
@@ -103,6 +110,9 @@ class Planner:
             self.explored = False
             points = self.explorer.search_far(now.landscape, size) if self.thorough else points
             return Advice(points, "searching for failure", None if len(points) else "abandoned")
+
+        if self.thorough and len(points := self._voids.next(now.landscape, now.radius)):
+            return Advice(points, "exploring between islands of failure")
 
         mass, interval = self._doubt(now)
         accurate = self.rule.accurate(runs, now.believed.probability, interval, mass.sum())
@@ -161,8 +171,7 @@ class Planner:
         )
 
     def _explore(self, now: Standing) -> Floats:
-        radius = reliability_index(design_tuning.MINOR_MODE * now.believed.probability)
-        points = self.explorer.explore(now.landscape, radius, self._task.batch_size)
+        points = self.explorer.explore(now.landscape, now.radius, self._task.batch_size)
         self.explored, self._explored_at = len(points) == 0, len(now.surrogate.points)
         for test in (self._test_noise, self._test_crashes):
             if len(points) == 0 and len(points := test(now)):

@@ -1,9 +1,13 @@
 """Where the search for failure modes goes, on a landscape that is known exactly."""
 
+from dataclasses import replace
+
 import numpy as np
+from scipy.spatial.distance import cdist
 
 from design import tuning
 from design.exploration import Explorer, Landscape
+from design.islands import VoidFiller
 from design.refinement import twin
 
 RADIUS = 5.0
@@ -56,3 +60,16 @@ def test_one_run_is_made_beside_the_one_nearest_the_limit_state():
     beside = twin(runs, heights, runs[:0], rng)
     assert 0 < np.linalg.norm(beside - runs[1]) < 0.05
     assert len(twin(runs, heights, beside, rng)) == 0
+
+
+def test_voids_are_filled_only_where_failure_comes_in_islands():
+    rng = np.random.default_rng(0)
+    centre = np.array([2.0, 0.0])
+    runs = np.vstack([centre + 0.05 * rng.standard_normal((20, 2)), rng.normal(0, 0.3, (20, 2))])
+    sheet = replace(plane(runs), failed=runs[:, 0] > 1.5, height=lambda u: 1.5 - u[:, 0])
+    island = replace(sheet, height=lambda u: np.linalg.norm(u - centre, axis=1) - 0.2)
+    filler = VoidFiller(rng)
+    assert len(filler.next(sheet, 3.0)) == 0
+    voids = filler.next(island, 3.0)
+    assert len(voids) == tuning.VOID_SHARE * len(runs) and cdist(voids, runs).min() > 1
+    assert len(filler.next(island, 3.0)) == 0
