@@ -83,6 +83,7 @@ nav:
       - benchmarks.md
       - problems.md
       - benchmarks/default.md
+      - benchmarks/ablation.md
       - benchmarks/peers.md
   - Reference:
       - api.md
