@@ -19,11 +19,12 @@ class VoidFiller:
     """Once g has shown islands, gives a share of all runs to the widest voids inside the sphere."""
 
     def __init__(self, rng: np.random.Generator) -> None:
-        self._rng, self._made = rng, 0
+        self._rng = rng
+        self.made = 0
 
     def next(self, land: Landscape, radius: float) -> Floats:
         """The runs (m, d) that are owed, which is none for a g without islands."""
-        dimension, owed = land.points.shape[1], tuning.VOID_SHARE * len(land.points) - self._made
+        dimension, owed = land.points.shape[1], tuning.VOID_SHARE * len(land.points) - self.made
         if dimension > FEW_INPUTS or owed < 1 or not _has_islands(land):
             return land.points[:0]
         nearest = np.linalg.norm(land.points[land.failed], axis=1).min()
@@ -35,7 +36,7 @@ class VoidFiller:
         for _ in range(min(int(owed), MOST_AT_ONCE)):
             chosen.append(int(np.argmax(gaps * safe)))
             gaps = np.minimum(gaps, np.linalg.norm(spots - spots[chosen[-1]], axis=1))
-        self._made += len(chosen)
+        self.made += len(chosen)
         return spots[np.unique(chosen)]
 
 

@@ -158,7 +158,9 @@ class Planner:
         learning = self.rule.outlook(spare)
         if learning <= self.rule.tolerance or not now.surrogate.failed.any():
             return False
-        return tuning.CHECK_HANDICAP * expected_half_width(now.sample, spare) < learning
+        check = tuning.CHECK_HANDICAP * expected_half_width(now.sample, spare)
+        # Islands show no progress until the last is found, so only a check that would succeed wins.
+        return check < (self.rule.tolerance if self._voids.made else learning)
 
     def _time_to_explore(self, now: Standing, mass: Floats) -> bool:
         """Once the probability is known roughly, and then again as the runs grow."""
