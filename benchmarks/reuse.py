@@ -1,6 +1,6 @@
 """How many new runs a converged study needs after a change to one input.
 
-python -m benchmarks.reuse [truss] [mast] [--seeds 3]
+python -m benchmarks.reuse [truss] [mast] [--seeds 3] [--first 10000]
 """
 
 import argparse
@@ -15,7 +15,7 @@ import numpy as np
 from scipy import stats
 
 import bayesrel as br
-from benchmarks.harness import fresh_seeds, print_table
+from benchmarks.harness import FIRST_SEED, print_table
 
 BUDGET = 300
 # By label, the factors on the mean and on the sd.
@@ -67,7 +67,7 @@ def changed(law: stats.rv_continuous, mean: float, sd: float) -> Any:
     return FAMILIES[law.dist.name](mean=mean * law.mean(), sd=sd * law.std())
 
 
-def measured(name: str, seeds: int) -> list[dict[str, str]]:
+def measured(name: str, seeds: int, first: int) -> list[dict[str, str]]:
     build, varied = CASES[name]
     inputs, problem, reference = build()
     revised = {
@@ -75,7 +75,7 @@ def measured(name: str, seeds: int) -> list[dict[str, str]]:
         for label, factors in CHANGES.items()
     }
     firsts, seconds = [], {label: [] for label in CHANGES}
-    for seed in fresh_seeds(seeds):
+    for seed in range(first, first + seeds):
         with tempfile.TemporaryDirectory() as folder:
             store, options = Path(folder, "first.db"), {"budget": BUDGET, "seed": seed}
             firsts.append(br.estimate(problem(inputs), store=store, **options))
@@ -107,5 +107,7 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("problems", nargs="*", default=list(CASES))
     parser.add_argument("--seeds", type=int, default=3)
+    parser.add_argument("--first", type=int, default=FIRST_SEED)
     arguments = parser.parse_args()
-    print_table([row for name in arguments.problems for row in measured(name, arguments.seeds)])
+    tables = (measured(name, arguments.seeds, arguments.first) for name in arguments.problems)
+    print_table([row for table in tables for row in table])

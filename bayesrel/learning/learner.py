@@ -2,20 +2,23 @@
 
 import numpy as np
 
-from bayesrel.core.arrays import Mask
+from bayesrel.core.arrays import Floats, Mask
 from bayesrel.core.protocol import Steps
-from bayesrel.learning.components import by_component, is_pooled
+from bayesrel.learning.components import ComponentRuns, by_component, is_pooled
 from bayesrel.learning.limits import MOST_MODELLED
 from bayesrel.learning.runs import Runs
 from bayesrel.learning.surrogate import LearnedMargin
 from design import gradients
 from design.states import notable_states
 from surrogates.classifier import classify
+from surrogates.component import Component
 from surrogates.covariance import Covariance
 from surrogates.features import Features
 from surrogates.fields import FieldModeller
 from surrogates.modelling import Modeller, PlainModeller
 from surrogates.selection import FEW_INPUTS
+
+RETRACED = (10, 13, 17, 23, 30)  # numbers of runs
 
 
 class Learner:
@@ -41,6 +44,8 @@ class Learner:
         self._probed = 0
         self.remeshed = False  # some field's places have changed from run to run
         self._read_probes()
+        if not plain and task.dimension <= FEW_INPUTS:
+            self._retrace()
 
     @property
     def modelled(self) -> Mask:
@@ -60,14 +65,10 @@ class Learner:
         """The surrogate of all runs so far."""
         runs, rows = self.runs, self.modelled
         points, new = runs.points[rows], np.flatnonzero(rows) >= self._scored
-        self._scored, components, parts = len(runs), [], by_component(runs, rows)
-        for column, (modeller, data) in enumerate(zip(self._modellers, parts, strict=True)):
+        self._scored, parts = len(runs), by_component(runs, rows)
+        for modeller, data in zip(self._modellers, parts, strict=True):
             modeller.forecasts.score(points[new], data.margins[new])
-            basis = gradients.span(self._gradients[..., column]) if self._may_probe else None
-            if isinstance(modeller, FieldModeller):
-                components.append(modeller.update(points, data.margins, basis, data.field))
-            else:
-                components.append(modeller.update(points, data.margins, basis))
+        components = self._update(points, parts)
         self.remeshed = any(data.remeshed for data in parts)
         crashed = runs.crashed
         crashes = classify(self._features, runs.points, crashed) if crashed.any() else None
@@ -105,6 +106,27 @@ class Learner:
             yield from runs.finish()
             self._read_probes()
         return len(points) > 0
+
+    def _update(self, points: Floats, parts: list[ComponentRuns]) -> list[Component]:
+        components = []
+        for column, (modeller, data) in enumerate(zip(self._modellers, parts, strict=True)):
+            basis = gradients.span(self._gradients[..., column]) if self._may_probe else None
+            if isinstance(modeller, FieldModeller):
+                components.append(modeller.update(points, data.margins, basis, data.field))
+            else:
+                components.append(modeller.update(points, data.margins, basis))
+        return components
+
+    def _retrace(self) -> None:
+        """Meet inherited runs a few at a time, as the study that made them did.
+
+        A fit to all of them at once can settle on a poor form, which then costs new runs.
+        """
+        order = np.cumsum(self.modelled)
+        for count in RETRACED:
+            if count < min(self.runs.inherited, order[-1]):
+                rows = self.modelled & (order <= count)
+                self._update(self.runs.points[rows], by_component(self.runs, rows))
 
     def _read_probes(self) -> None:
         if self._may_probe:
