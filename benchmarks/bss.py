@@ -13,7 +13,7 @@ from surrogates.posterior import Posterior
 from surrogates.state import one_thread
 
 
-def accuracy(seeds=20):
+def accuracy(seeds=100):
     """The paper's three problems, with the default 1,000 particles."""
     for name in ("oscillator", "four_branch_rare", "cantilever"):
         yield {"Problem": name} | measure(name, "bss", seeds).cells()

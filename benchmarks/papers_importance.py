@@ -59,7 +59,7 @@ def paper_table(name: str) -> None:
 
 
 def surrogate_table() -> None:
-    found = measure("four_branch_rare", "nis", 10, surrogate=True, budget=80)
+    found = measure("four_branch_rare", "nis", 20, surrogate=True, budget=80)
     print("\n### four_branch_rare with surrogate=True, budget=80\n")
     print_table([{"Method": "nis", **found.cells()}])
 
