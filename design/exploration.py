@@ -17,7 +17,7 @@ SameNiche = Callable[[Floats, Floats, Height], Mask]
 # With more directions than this, the runs leave room for a whole mode between them.
 COVERED_DIRECTIONS = 2
 # In so few inputs, runs can be set close enough to leave little room between them.
-FEW_INPUTS = 3
+FILLED_INPUTS = 3
 # With no failure in sight, the distances at which to look for it, in turn.
 FAR = (6.0, 4.0, 8.0)
 
@@ -141,7 +141,7 @@ def _gaps_wanted(land: Landscape, hidden: bool) -> float:
     # inputs no search could rule that out, and the tails of the inputs are the better guess.
     most = tuning.MOST_COVERING / (1 if rank == dimension else 2)
     covering = min(tuning.COVERING * rank**2, most) * (land.margins == 1)
-    fewest = tuning.FEWEST_GAPS + tuning.CLOSING_GAPS * (dimension <= FEW_INPUTS)
+    fewest = tuning.FEWEST_GAPS + tuning.CLOSING_GAPS * (dimension <= FILLED_INPUTS)
     return max(fewest, covering, tuning.MULTIMODAL * rank * hidden)
 
 

@@ -8,7 +8,7 @@ import numpy as np
 from scipy.spatial.distance import cdist
 
 from design import tuning
-from design.exploration import FEW_INPUTS, Landscape
+from design.exploration import FILLED_INPUTS, Landscape
 from surrogates.arrays import Floats
 
 SPOTS = 2000
@@ -25,7 +25,7 @@ class VoidFiller:
     def next(self, land: Landscape, radius: float) -> Floats:
         """The runs (m, d) that are owed, which is none for a g without islands."""
         dimension, owed = land.points.shape[1], tuning.VOID_SHARE * len(land.points) - self.made
-        if dimension > FEW_INPUTS or owed < 1 or not _has_islands(land):
+        if dimension > FILLED_INPUTS or owed < 1 or not _has_islands(land):
             return land.points[:0]
         nearest = np.linalg.norm(land.points[land.failed], axis=1).min()
         spots = self._rng.standard_normal((SPOTS, dimension))
