@@ -20,12 +20,12 @@ def squared_distances(a: Floats, b: Floats) -> Floats:
     return np.maximum(out, 0.0, out=out)
 
 
-def cholesky(matrix: Floats) -> Floats:
-    """The lower factor, with the least jitter that works, relative to the diagonal."""
-    step = len(matrix) + 1
-    for jitter in 10.0 ** np.arange(-12, 0):
+def cholesky(matrix: Floats, scale: Floats | None = None) -> Floats:
+    """The lower factor, with the least jitter that works, relative to `scale` or the diagonal."""
+    scale = matrix.diagonal() if scale is None else scale
+    for exponent in range(-12, 0):
         padded = matrix.copy()
-        padded.flat[::step] *= 1.0 + jitter
+        padded.flat[:: len(matrix) + 1] += 10.0**exponent * scale
         factor, failed = lapack.dpotrf(padded.T, lower=True, overwrite_a=True)
         if not failed and np.isfinite(factor[-1, -1]):
             return np.asarray(factor)

@@ -73,6 +73,7 @@ def _squared_errors(posterior: Posterior) -> Floats:
 
 def _nearby(distances: Floats, errors: Floats) -> Floats:
     """Means (m,) of errors (n,) over the nearest few, from squared distances (m, n)."""
-    reach = np.partition(distances, 3, axis=1)[:, 3:4] + 1e-30
-    weights = np.exp(np.maximum(distances * (-1.5 / reach), -50))
+    near = np.minimum(distances, 1e18).astype(np.float32)  # weights need no more, and it is quicker
+    reach = np.partition(near, 3, axis=1)[:, 3:4] + 1e-18
+    weights = np.exp(np.maximum(near * (-1.5 / reach), -50))
     return np.asarray(weights @ errors / weights.sum(axis=1))

@@ -2,6 +2,7 @@
 
 import copy
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any, Self
 
 import gpytorch
@@ -11,7 +12,7 @@ from torch import Tensor
 
 from surrogates.arrays import Floats
 from surrogates.features import Features
-from surrogates.kernels import StructuralKernel
+from surrogates.kernels import StructuralKernel, Terms
 from surrogates.state import on_cpu
 
 
@@ -48,16 +49,25 @@ class Covariance:
     def copy(self) -> Self:
         return replace(self, module=copy.deepcopy(self.module))
 
-    def encode(self, points: Floats) -> Tensor:
+    def inputs(self, points: Floats) -> Tensor:
         """Points (n, d) as the module takes them."""
         return torch.from_numpy(self.features(points) if self.features else points.copy())
 
     def tensor(self, a: Tensor, b: Tensor, diagonal: bool = False) -> Tensor:
+        """The module at its `inputs`, for autograd."""
         with gpytorch.settings.lazily_evaluate_kernels(False):
             return self.module(a, b, diag=diagonal).to_dense()
 
+    def encode(self, points: Floats) -> Tensor:
+        """Points (n, d) made ready for many calls. The parameters must not change after it."""
+        inputs = self.inputs(points)
+        return self._terms.place(inputs) if self._terms else inputs
+
     def __call__(self, a: Tensor, b: Tensor, diagonal: bool = False) -> Floats:
-        """k(a_i, b_j), (n, m), or k(a_i, b_i), (n,), at encoded points and without noise."""
+        """k(a_i, b_j), (n, m), or k(a_i, a_i), (n,), at encoded points and without noise."""
+        if self._terms:
+            with torch.inference_mode():
+                return self._terms.between(a, b, diagonal).numpy()
         with on_cpu():
             return self.tensor(a, b, diagonal).numpy()
 
@@ -68,7 +78,13 @@ class Covariance:
 
     def scaled(self, points: Floats) -> Floats:
         """Coordinates in which the correlation is the same in every direction, if it knows any."""
-        if not isinstance(self.module, StructuralKernel):
+        if self._terms is None:
             return points
+        placed, dimension = self.encode(points).numpy(), points.shape[1]
+        along = self.module.rank and self._terms.variances[3] > 1  # the stronger Matérn term
+        return placed[:, dimension:] if along else placed[:, :dimension]
+
+    @cached_property
+    def _terms(self) -> Terms | None:
         with on_cpu():
-            return self.module.scaled(self.encode(points)).numpy()
+            return self.module.terms() if isinstance(self.module, StructuralKernel) else None

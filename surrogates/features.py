@@ -79,10 +79,12 @@ class Features:
             tails = values[far].clip(-1e100, 1e100) / LINEAR_REACH
             values[far] = np.sign(tails) * LINEAR_REACH * (1 + np.log(np.abs(tails)))
         logs = np.empty(u.shape) if self.positive.all() else self.space.normal_scores(u).copy()
-        logs[:, self._discrete] = values[:, self._discrete]
-        ratios = (x[:, self.positive] / self._median[self.positive]).clip(-1e100, 1e100)
-        rises = np.arcsinh(ratios / self._knee) - np.arcsinh(1 / self._knee)
-        logs[:, self.positive] = (rises / self._log_spread).clip(-LINEAR_REACH, LINEAR_REACH)
+        if self._discrete:
+            logs[:, self._discrete] = values[:, self._discrete]
+        if self.positive.any():
+            ratios = (x[:, self.positive] / self._median[self.positive]).clip(-1e100, 1e100)
+            rises = np.arcsinh(ratios / self._knee) - np.arcsinh(1 / self._knee)
+            logs[:, self.positive] = (rises / self._log_spread).clip(-LINEAR_REACH, LINEAR_REACH)
         return np.hstack([u, logs, values])
 
     def ratios(self, u: Floats) -> Floats:

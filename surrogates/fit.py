@@ -14,6 +14,7 @@ from surrogates import tuning
 from surrogates.arrays import Floats
 from surrogates.covariance import Covariance
 from surrogates.kernels import RAW_LIMIT, StructuralKernel
+from surrogates.likelihood import restricted_loss
 from surrogates.posterior import Posterior
 from surrogates.state import on_cpu
 from surrogates.warps import LOG_SCALES, LOGARITHM, POWERS, Warp
@@ -66,7 +67,7 @@ def fit(
     values = values.reshape(len(points), -1)
     divided = torch.from_numpy(model.divided(points, values).copy())
     log_divisors = float(np.log(model.divided(points, np.ones(len(points)))).sum())
-    encoded, identity = covariance.encode(points), torch.eye(len(points), dtype=torch.float64)
+    inputs, identity = covariance.inputs(points), torch.eye(len(points), dtype=torch.float64)
 
     parameters = {k: p for k, p in covariance.module.named_parameters() if p.requires_grad}
     limit = RAW_LIMIT if isinstance(covariance.module, StructuralKernel) else 25.0
@@ -89,7 +90,7 @@ def fit(
 
     def loss() -> Tensor:
         nonlocal best
-        gram = covariance.tensor(encoded, encoded)
+        gram = covariance.tensor(inputs, inputs)
         gram = gram + log_noise.exp() * identity if noisy else gram
         warped, log_slopes = warp.tensor(divided, log_scale, power)
         total = restricted_loss(gram, warped, log_slopes.sum(0) + log_divisors).mean()
@@ -122,40 +123,6 @@ def fit(
     return Model(replace(covariance, noise=noisy * math.exp(log_noise.item())), warp, least[-1])
 
 
-def restricted_loss(gram: Tensor, warped: Tensor, log_jacobian: Tensor) -> Tensor:
-    """Minus the log-likelihood (k,) of outputs (n, k), with the mean integrated out.
-
-    It is that of the differences Dw from one observation, which are free of the mean (Patterson
-    and Thompson, 1971). With C = D K D′ and the variance at its best,
-    2 loss = (n − 1) log(w′D′C⁻¹Dw) + log|C| − 2 log Jacobian + const.
-    """
-    freedom = len(gram) - 1
-    base = int(gram.diagonal().argmin())  # which loses least to rounding
-    factor = _cholesky_of_differences(gram, base)
-    white = torch.linalg.solve_triangular(factor, warped - warped[base], upper=False)
-    # Kept above rounding error, so that exact data have a finite likelihood.
-    misfit = white.square().sum(0) + (1e-22 * warped.detach().square().sum(0) + 1e-200)
-    loss = freedom / 2 * torch.log(misfit * (math.tau * math.e / freedom))
-    # The flat prior on the mean takes one observation's worth of the Jacobian with it.
-    return torch.sub(loss, log_jacobian, alpha=freedom / len(gram)) + factor.diagonal().log().sum()
-
-
 def power_penalty(power: Tensor) -> Tensor:
     """Minus the log of a Cauchy prior, which prefers the logarithm and forbids nothing."""
     return torch.log1p((power / tuning.POWER_SD).square())
-
-
-def _cholesky_of_differences(gram: Tensor, base: int) -> Tensor:
-    """The lower factor of D K D′, with the least jitter that works, relative to K's diagonal.
-
-    The base's own difference is zero, and gets a variance of one so that it counts for nothing.
-    """
-    rows = gram - gram[base]
-    differences, diagonal = rows - rows[:, base, None], gram.detach().diagonal()
-    for exponent in range(-12, 0, 2):
-        jitter = diagonal * 10.0**exponent
-        jitter[base] = 1.0
-        factor, failed = torch.linalg.cholesky_ex(differences + jitter.diag())
-        if not failed:
-            return factor
-    raise LinAlgError

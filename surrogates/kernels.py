@@ -1,7 +1,7 @@
 """The default covariance, as a GPyTorch module."""
 
 import math
-from collections.abc import Callable
+from dataclasses import dataclass
 from typing import Any
 
 import gpytorch
@@ -10,12 +10,42 @@ from torch import Tensor
 
 from surrogates import tuning
 from surrogates.arrays import Floats
+from surrogates.state import on_cpu
 
 # Log-variances of the linear, quadratic and squared trends and of the active subspace's two
 # terms, relative to the Matérn term's: their prior means.
 TYPICAL_VARIANCES = (0.0, -2.0, -2.0, 0.0, -4.0)
 # Raw parameters stay within so many prior sds of their means.
 RAW_LIMIT = 4.5
+
+
+class _UnitMatern(gpytorch.kernels.MaternKernel):
+    """For points that have been scaled already, so that there is no length to transform."""
+
+    @property
+    def lengthscale(self) -> Tensor:
+        return _ONE
+
+    def covar_dist(self, x1: Tensor, x2: Tensor, **params: Any) -> Tensor:
+        # One step for autograd, where GPyTorch's general distance takes fifteen.
+        return torch.cdist(x1, x2)
+
+
+class _StandardNormal(gpytorch.priors.Prior):
+    """A `NormalPrior` with no parameters to copy or to compute with."""
+
+    def __init__(self) -> None:
+        torch.nn.Module.__init__(self)
+
+    def log_prob(self, x: Tensor) -> Tensor:
+        return torch.addcmul(_LOG_HEIGHT, x, x, value=-0.5)
+
+
+with on_cpu():  # whatever state the caller's torch is in at the import
+    _MATERN, _ONE = _UnitMatern(nu=2.5), torch.ones(1, 1, dtype=torch.float64)
+    _LOG_HEIGHT = torch.tensor(-math.log(math.tau) / 2, dtype=torch.float64)
+    _TYPICAL = torch.tensor(TYPICAL_VARIANCES, dtype=torch.float64)
+    _DEGREES = torch.tensor([2, 4, 4, 0, 2], dtype=torch.float64)  # of each term in φ
 
 
 class StructuralKernel(gpytorch.kernels.Kernel):
@@ -33,18 +63,11 @@ class StructuralKernel(gpytorch.kernels.Kernel):
     def __init__(self, dimension: int) -> None:
         super().__init__()
         self.dimension = dimension
-        # The lengths are in the features, so its own stays at one, with no transform to pay for.
-        as_it_is = gpytorch.constraints.Positive(transform=None)
-        self.matern = gpytorch.kernels.MaternKernel(2.5, lengthscale_constraint=as_it_is).double()
-        self.matern.raw_lengthscale.data.fill_(1.0)
-        self.matern.raw_lengthscale.requires_grad_(False)
         sizes = {"mix": 1, "own_mix": dimension, "length": 1, "own_length": dimension}
         for name, size in (sizes | {"variances": len(TYPICAL_VARIANCES)}).items():
             self.register_parameter(f"raw_{name}", _parameter(torch.zeros(size)))
-        self.register_buffer("typical", torch.tensor(TYPICAL_VARIANCES, dtype=torch.float64))
         self.register_buffer("basis", None)
-        standard = gpytorch.priors.NormalPrior(0.0, 1.0, validate_args=False)
-        self.register_prior("standard_prior", standard, _raw_parameters)
+        self.register_prior("standard_prior", _StandardNormal(), _raw_parameters)
 
     @classmethod
     def at(
@@ -60,7 +83,7 @@ class StructuralKernel(gpytorch.kernels.Kernel):
         kernel.raw_length.data[:] = (
             math.log((length or tuning.LENGTH) / tuning.LENGTH) / tuning.LENGTH_SD
         )
-        excess = torch.tensor(variances, dtype=torch.float64) - kernel.typical[:3]
+        excess = torch.tensor(variances, dtype=torch.float64) - _TYPICAL[:3]
         kernel.raw_variances.data[:3] = excess / tuning.VARIANCE_SD
         return kernel
 
@@ -73,47 +96,63 @@ class StructuralKernel(gpytorch.kernels.Kernel):
         self.basis = torch.tensor(basis)
         self.register_parameter("raw_directions", _parameter(directions / tuning.DIRECTION_SD))
 
-    def scaled(self, features: Tensor) -> Tensor:
-        """Coordinates in which the stronger Matérn term is the same in every direction."""
-        if self.rank and self.raw_variances[3] > 0:
-            return self._active(features)
-        return self._blend()(features) * self._inverse_length()
+    def terms(self) -> "Terms":
+        """The kernel at its present parameters."""
+        # Without ℓ, φ has a length of about one at a typical run.
+        log_radius = math.log(self.dimension + 10) / 2
+        typical = math.log(tuning.LENGTH * math.sqrt(self.dimension))
+        log_length = tuning.LENGTH_SD * self.raw_length + (typical - log_radius)
+        log_scales = torch.add(
+            log_length + log_radius, self.raw_own_length, alpha=tuning.OWN_LENGTH_SD
+        )
+        log_variances = torch.add(_TYPICAL, self.raw_variances, alpha=tuning.VARIANCE_SD)
+        return Terms(
+            torch.add(
+                0.5 + tuning.MIX_SD * self.raw_mix, self.raw_own_mix, alpha=tuning.OWN_MIX_SD
+            ),
+            log_scales.exp(),
+            torch.addcmul(log_variances, _DEGREES, log_length).exp().unbind(),
+            tuning.DIRECTION_SD * self.basis @ self.raw_directions if self.rank else None,
+        )
 
     def forward(self, x1: Tensor, x2: Tensor, diag: bool = False, **params: Any) -> Tensor:
-        v = torch.exp(self.typical + tuning.VARIANCE_SD * self.raw_variances).unbind()
-        blend = self._blend()
-        a = blend(x1)
-        if diag:  # only ever asked of a set of points with itself
-            s = a.square().sum(-1)
-            k = 1 + s * (v[0] + v[1] * s) + v[2] * a.square().square().sum(-1)
-            return k + v[3] + v[4] * s if self.rank else k
-        b = a if x2 is x1 else blend(x2)
-        s, inverse_length = a @ b.T, self._inverse_length()
-        k = self.matern.forward(a * inverse_length, b * inverse_length)
-        k = torch.addcmul(torch.addmm(k, a.square(), v[2] * b.square().T), s, v[0] + v[1] * s)
-        if self.rank:
-            along = self.matern.forward(self._active(x1), self._active(x2))
-            k = torch.addcmul(k, along, v[3] + v[4] * s)
+        terms = self.terms()
+        a = terms.place(x1)
+        return terms.between(a, a if x2 is x1 else terms.place(x2), diag)
+
+
+@dataclass(frozen=True)
+class Terms:
+    """A `StructuralKernel` at given parameters. Thousands of predictions share one."""
+
+    mix: Tensor  # (d,), a + a_j
+    scales: Tensor  # (d,), ℓ ℓ_j
+    variances: tuple[Tensor, ...]  # each v times the power of ℓ that its term has lost to φ/ℓ
+    directions: Tensor | None  # W′, (d, r)
+
+    def place(self, features: Tensor) -> Tensor:
+        """φ/ℓ, and beside it Wu: (n, d + r)."""
+        u, logarithms, values = features.chunk(3, dim=1)
+        placed = torch.lerp(logarithms, values, self.mix) / self.scales
+        return placed if self.directions is None else torch.hstack([placed, u @ self.directions])
+
+    def between(self, a: Tensor, b: Tensor, diagonal: bool = False) -> Tensor:
+        """k (n, m) at placed points, or its `diagonal` (n,) for a set of points with itself."""
+        v, active = self.variances, self.directions is not None
+        if active:
+            d = len(self.mix)
+            (a, a_along), (b, b_along) = a.tensor_split([d], 1), b.tensor_split([d], 1)
+        squares = a * a
+        if diagonal:
+            s = squares.sum(1)
+            k = 1 + s * (v[0] + v[1] * s) + v[2] * (squares * squares).sum(1)
+            return k + v[3] + v[4] * s if active else k
+        s = a @ b.T
+        k = torch.addmm(_MATERN.forward(a, b), squares, v[2] * (squares if b is a else b * b).T)
+        k = torch.addcmul(k, s, torch.addcmul(v[0], v[1], s))
+        if active:
+            k = torch.addcmul(k, _MATERN.forward(a_along, b_along), torch.addcmul(v[3], v[4], s))
         return k
-
-    def _blend(self) -> Callable[[Tensor], Tensor]:
-        """The map to φ (n, d), whose length is about one at a typical run."""
-        d, common = self.dimension, 0.5 + tuning.MIX_SD * self.raw_mix
-        mix = torch.add(common, self.raw_own_mix, alpha=tuning.OWN_MIX_SD)
-        relevance = torch.exp(-tuning.OWN_LENGTH_SD * self.raw_own_length - self._log_radius)
-        return lambda x: torch.lerp(x[:, d : 2 * d], x[:, 2 * d :], mix) * relevance
-
-    @property
-    def _log_radius(self) -> float:
-        return math.log(self.dimension + 10) / 2
-
-    def _inverse_length(self) -> Tensor:
-        typical = math.log(tuning.LENGTH * math.sqrt(self.dimension)) - self._log_radius
-        return torch.exp(-typical - tuning.LENGTH_SD * self.raw_length)
-
-    def _active(self, features: Tensor) -> Tensor:
-        directions = self.basis @ (tuning.DIRECTION_SD * self.raw_directions)
-        return features[:, : self.dimension] @ directions
 
 
 def matern(dimension: int, typical: float) -> gpytorch.kernels.Kernel:
@@ -134,4 +173,4 @@ def _parameter(values: Any) -> torch.nn.Parameter:
 
 
 def _raw_parameters(kernel: StructuralKernel) -> Tensor:
-    return torch.cat([raw.view(-1) for raw in kernel.parameters(recurse=False)])
+    return torch.cat([raw.flatten() for raw in kernel.parameters()])

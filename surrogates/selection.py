@@ -11,8 +11,9 @@ from surrogates.arrays import Floats, squared_distances
 from surrogates.calibration import local_gain
 from surrogates.covariance import Covariance
 from surrogates.features import Features
-from surrogates.fit import Model, fit, power_penalty, restricted_loss
+from surrogates.fit import Model, fit, power_penalty
 from surrogates.kernels import StructuralKernel
+from surrogates.likelihood import restricted_loss
 from surrogates.warps import LOG_SCALES, LOGARITHM, WORDS, Warp
 
 # Up to this many inputs the runs alone can find an active subspace; beyond, it takes gradients.

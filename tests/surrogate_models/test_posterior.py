@@ -7,12 +7,14 @@ import torch
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import stats
+from scipy.spatial.distance import cdist
 from sklearn.gaussian_process import GaussianProcessRegressor, kernels
 
 import bayesrel as br
 from surrogates.covariance import Covariance
 from surrogates.features import Features
-from surrogates.fit import Model, fit, restricted_loss
+from surrogates.fit import Model, fit
+from surrogates.likelihood import restricted_loss
 from surrogates.posterior import BLOCK, Posterior
 from surrogates.warps import WORDS, Warp
 
@@ -85,6 +87,33 @@ def test_the_restricted_likelihood_is_that_of_the_contrasts():
     law = stats.multivariate_normal(cov=variance * contrasts @ gram @ contrasts.T)
     loss = restricted_loss(torch.tensor(gram), torch.tensor(VALUES[:, None]), torch.zeros(1))
     assert loss.item() == pytest.approx(-law.logpdf(contrasts @ VALUES))
+
+
+def test_the_restricted_likelihoods_gradient_is_that_of_finite_differences():
+    def loss(root, values):
+        return restricted_loss(root @ root.T, values, torch.zeros(2))
+
+    rng = np.random.default_rng(3)
+    shapes = (6, 12), (6, 2)
+    arguments = [torch.tensor(rng.standard_normal(shape), requires_grad=True) for shape in shapes]
+    assert torch.autograd.gradcheck(loss, arguments)
+
+
+def test_the_default_kernel_is_its_formula_in_fits_and_in_predictions():
+    kernel = Covariance.structural(Features(3), length=2.0, variances=(1.0, 0.5, -1.0))
+    kernel.module.activate(np.eye(3), directions := np.array([[0.6], [0.0], [-0.3]]))
+    phi, (v1, v2, v3, v4, v5) = NEW / np.sqrt(13), np.exp([1.0, 0.5, -1.0, 0.0, -4.0])
+
+    def correlation(points):
+        r = np.sqrt(5) * cdist(points, points)
+        return (1 + r + r**2 / 3) * np.exp(-r)
+
+    s = phi @ phi.T
+    meant = correlation(NEW / (2 * np.sqrt(3))) + v1 * s + v2 * s**2 + v3 * phi**2 @ phi.T**2
+    meant += correlation(NEW @ directions) * (v4 + v5 * s)
+    np.testing.assert_allclose(kernel.gram(NEW), meant, atol=1e-9)
+    inputs = kernel.inputs(NEW)
+    np.testing.assert_allclose(kernel.tensor(inputs, inputs).detach(), meant, atol=1e-9)
 
 
 def test_the_default_kernels_diagonal_is_that_of_its_matrix():
