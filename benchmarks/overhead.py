@@ -8,7 +8,7 @@ from benchmarks.harness import measure, print_table
 PROBLEMS = ("cantilever", "four_branch_rare", "four_branch", "piecewise_linear", "oscillator")
 
 
-def row(name, studies=3):
+def row(name, studies=10):
     measured = measure(name, "nbss", studies)
     runs = np.median([result.evaluations for result in measured.results])
     return {"Problem": name, "Runs": f"{runs:.0f}", "CPU s": f"{measured.cpu:.1f}"}

@@ -61,8 +61,14 @@ class Explorer:
         self._far = self._tails = 0
         self._tails_radius = 0.0
         self._inherited = inherited
-        self.suspect = False  # g has at some time hinted at more modes than it has margins
-        self.incomplete = False  # it does so now, and not every direction could be visited
+        self._searched = self._hinted = False
+        self.incomplete = False  # g hints at a hidden mode, and not every direction can be visited
+        self.multimodal = False  # more than that: it has shown more modes than it has margins
+
+    @property
+    def suspect(self) -> bool:
+        """Whether no search has been made, or g has ever hinted at more modes than margins."""
+        return self._hinted or not self._searched
 
     def explore(self, landscape: Landscape, radius: float, count: int) -> Floats:
         """Up to `count` unvisited valleys, then tails of the inputs, then the widest gaps."""
@@ -79,8 +85,9 @@ class Explorer:
         points = self._with_gaps(points, landscape, radius, count)
         # One shock may be a young model's mistake. It widens the search, which must then find more.
         hinted = landscape.rough or hidden or landscape.shocks > 1
-        self.suspect |= hinted
+        self._searched, self._hinted = True, self._hinted or hinted
         self.incomplete = hinted and rank > COVERED_DIRECTIONS
+        self.multimodal = self.incomplete and hidden
         return points
 
     def _with_tails(self, points: Floats, land: Landscape, radius: float, count: int) -> Floats:

@@ -12,6 +12,11 @@ MOST_GRADIENTS = 6
 # Gradients are measured if a model errs by more than this share of g's spread although it has
 # runs enough for a plane, and then until it errs by less than the second.
 UNEXPLAINED, EXPLAINED = 0.3, 0.03
+# A few wild runs far out are no reason to begin, since a gradient would not explain them.
+TYPICAL_QUANTILE = 0.7
+# A plane shows through long before it is fixed. If after so many runs the model errs by nearly all
+# of g's spread, there is none to wait for.
+FIRST_LOOK, NO_PLANE = 30, 0.9
 
 
 def step(dimension: int) -> float:
@@ -61,15 +66,14 @@ def next_probe(
     """
     dimension = runs.shape[1]
     count = round(len(probes) / dimension)
-    # A few wild runs far out are no reason to begin, since a gradient would not explain them.
-    error = np.sqrt(np.mean(errors**2)) if count else np.quantile(errors, 0.7)
-    worthwhile = (
-        error > (EXPLAINED if count else UNEXPLAINED)
-        and since >= (6 * count if count else dimension + 10)
-        and count < MOST_GRADIENTS
-        and budget >= (dimension + 10) * (1 + (count > 1))
-    )
-    if not worthwhile:
+    if count:
+        due = since >= 6 * count and np.sqrt(np.mean(errors**2)) > EXPLAINED
+    elif since >= dimension + 10:
+        due = np.quantile(errors, TYPICAL_QUANTILE) > UNEXPLAINED
+    else:
+        early = FIRST_LOOK <= since <= dimension / 2
+        due = early and np.quantile(errors, TYPICAL_QUANTILE) > NO_PLANE
+    if not due or count >= MOST_GRADIENTS or budget < (dimension + 10) * (1 + (count > 1)):
         return runs[:0]
     if count == 0:
         # Near the origin curvature has not yet turned the gradient; on it may lie a kink.

@@ -5,14 +5,16 @@ errors are small, and is sure of the open water, where another island may lie.
 """
 
 import numpy as np
-from scipy.spatial.distance import cdist
 
 from design import tuning
 from design.exploration import FILLED_INPUTS, Landscape
+from design.refinement import spread_out
 from surrogates.arrays import Floats
 
 SPOTS = 2000
 MOST_AT_ONCE = 12
+# Failure comes in islands if this share of the failed runs would be safe so many times as far out.
+ISLAND_SHARE, OUTWARDS = 0.25, 1.25
 
 
 class VoidFiller:
@@ -32,12 +34,9 @@ class VoidFiller:
         lengths = self._rng.uniform(min(nearest, radius) / 2, radius, (SPOTS, 1))
         spots *= lengths / np.linalg.norm(spots, axis=1, keepdims=True)
         safe = (land.height(spots) > 0) * land.returns(spots)
-        gaps, chosen = cdist(spots, land.points).min(axis=1), []
-        for _ in range(min(int(owed), MOST_AT_ONCE)):
-            chosen.append(int(np.argmax(gaps * safe)))
-            gaps = np.minimum(gaps, np.linalg.norm(spots - spots[chosen[-1]], axis=1))
-        self.made += len(chosen)
-        return spots[np.unique(chosen)]
+        count = min(int(owed), MOST_AT_ONCE)
+        self.made += count
+        return np.unique(spread_out(spots, safe**2, land.points, np.eye(dimension), count), axis=0)
 
 
 def _has_islands(land: Landscape) -> bool:
@@ -45,5 +44,5 @@ def _has_islands(land: Landscape) -> bool:
     failed = land.points[land.failed & ~land.crashed]
     if len(failed) < tuning.ISLAND_RUNS:
         return False
-    beyond = land.height(1.25 * failed) > 0
-    return bool(beyond.sum() >= max(tuning.ISLAND_RUNS, len(failed) / 4))
+    beyond = land.height(OUTWARDS * failed) > 0
+    return bool(beyond.sum() >= max(tuning.ISLAND_RUNS, ISLAND_SHARE * len(failed)))

@@ -65,10 +65,12 @@ def spread_out(
     points: Floats, weights: Floats, visited: Floats, basis: Floats, count: int
 ) -> Floats:
     """Those of the points (m, d) that carry much mass and lie far from all `visited` ones."""
+    placed, chosen = points @ basis, []
+    gaps = cdist(placed, visited @ basis).min(axis=1)
     for _ in range(count):
-        gaps = cdist(points @ basis, visited @ basis).min(axis=1)
-        visited = np.vstack([visited, points[np.argmax(gaps * np.sqrt(weights))]])
-    return visited[-count:]
+        chosen.append(np.argmax(gaps * np.sqrt(weights)))
+        gaps = np.minimum(gaps, np.linalg.norm(placed - placed[chosen[-1]], axis=1))
+    return points[chosen]
 
 
 def twin(points: Floats, heights: Floats, pending: Floats, rng: np.random.Generator) -> Floats:

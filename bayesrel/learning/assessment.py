@@ -9,7 +9,7 @@ from bayesrel.core.estimate import Failures
 from bayesrel.core.intervals import Interval, combine, interval_from_cov, scaled
 from bayesrel.learning import tuning
 from bayesrel.learning.density import Density
-from bayesrel.learning.sample import Sample, renewed
+from bayesrel.learning.sample import Sample, follow, renewed
 from bayesrel.learning.surrogate import LearnedMargin
 from bayesrel.learning.uncertainty import Belief, belief
 from bayesrel.sampling.weights import thin
@@ -66,7 +66,7 @@ def assess(
     converged: bool,
 ) -> Assessment:
     """Integrate the surrogate until sampling error is small beside `tolerance`."""
-    sample = renewed(surrogate, earlier, rng)
+    sample = renewed(surrogate, follow(surrogate, earlier, rng), rng)
     believed = belief(surrogate, sample, rng)
     density = replace(sample.density, defensive_share=0.15)
     plain, cov, points, mass = _integrate(surrogate, density, SAMPLING_SHARE * tolerance, rng)

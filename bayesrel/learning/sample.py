@@ -72,6 +72,11 @@ class Sample:
         return effective_size(self.weights * self.coverage)
 
     @property
+    def large(self) -> bool:
+        """Whether it is of the size on which a verdict may rest."""
+        return len(self.points) >= FINAL_FACTOR * tuning.SAMPLE
+
+    @property
     def barren(self) -> bool:
         """Whether the surrogate sees no failure at all."""
         return bool(self.weights @ self.coverage < NEGLIGIBLE)
@@ -96,12 +101,11 @@ def follow(surrogate: LearnedMargin, earlier: Sample | None, rng: np.random.Gene
     return replace(sample, drawn=earlier.drawn)
 
 
-def renewed(surrogate: LearnedMargin, earlier: Sample | None, rng: np.random.Generator) -> Sample:
-    """A large sample that has guided no run: the earlier one if it is such, or else a new one."""
-    count, sample = FINAL_FACTOR * tuning.SAMPLE, follow(surrogate, earlier, rng)
-    if len(sample.points) == count and sample.drawn == len(surrogate.points):
+def renewed(surrogate: LearnedMargin, sample: Sample, rng: np.random.Generator) -> Sample:
+    """A large sample that has guided no run: this one of the surrogate's, or else a new one."""
+    if sample.large and sample.drawn == len(surrogate.points):
         return sample
-    return redraw(surrogate, sample, count, rng)
+    return redraw(surrogate, sample, FINAL_FACTOR * tuning.SAMPLE, rng)
 
 
 def redraw(

@@ -6,8 +6,9 @@ import numpy as np
 
 from bayesrel.core.codes import Notice, code_of
 from bayesrel.core.estimate import Estimate
-from bayesrel.core.intervals import Z95, Interval, cov_of
+from bayesrel.core.intervals import Z95, Interval, combine, cov_of
 from bayesrel.core.protocol import Steps, Task
+from bayesrel.learning import tuning
 from bayesrel.learning.cautions import REASONS, cautions
 from bayesrel.learning.conclusion import conclude, unlearned
 from bayesrel.learning.learner import Learner
@@ -37,7 +38,8 @@ def _learn(task: Task, tolerance: float, reserve: int, kernel: object) -> Steps[
     estimate, found = conclude(
         task, search.surrogate, search.sample, verdict == "converged", reason, tolerance
     )
-    task.report(estimate.probability, estimate.interval, "final estimate")
+    final = _with_hidden_modes(estimate, search)
+    task.report(final.probability, final.interval, "final estimate")
 
     unasked = verdict in ("stalled", "limit")
     count = task.remaining if unasked else min(reserve, task.remaining)
@@ -46,9 +48,21 @@ def _learn(task: Task, tolerance: float, reserve: int, kernel: object) -> Steps[
         check = yield from verify(
             task, search.surrogate, density, count, 0.0 if reserve else tolerance
         )
-        estimate = _checked(estimate, check, pooled=not reserve, tolerance=tolerance)
-        task.report(estimate.probability, estimate.interval, "final check")
-    return replace(estimate, warnings=(*estimate.warnings, *cautions(estimate, search)))
+        checked = _checked(estimate, check, pooled=not reserve, tolerance=tolerance)
+        final = _with_hidden_modes(checked, search)
+        task.report(final.probability, final.interval, "final check")
+    return replace(final, warnings=(*final.warnings, *cautions(final, search)))
+
+
+def _with_hidden_modes(estimate: Estimate, search: Search) -> Estimate:
+    """The interval raised for a mode that the search, and so a check too, may have missed."""
+    if not (estimate.converged and search.planner.explorer.multimodal):
+        return estimate
+    p = estimate.probability
+    hidden = p, min(tuning.HIDDEN_FACTOR * p, 1.0)
+    interval = combine(p, estimate.interval, hidden)
+    allowance = estimate.allowance and combine(p, estimate.allowance, hidden)
+    return replace(estimate, interval=interval, cov=cov_of(p, interval), allowance=allowance)
 
 
 def _checked(estimate: Estimate, check: Check, pooled: bool, tolerance: float) -> Estimate:

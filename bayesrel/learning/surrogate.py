@@ -29,7 +29,7 @@ class LearnedMargin:
     states: tuple[State, ...] = ()  # of discrete inputs
     labels: tuple[NDArray[np.str_] | None, ...] = ()  # of each component's field
     shocks: int = 0  # runs that came far below their forecast
-    suspect: bool = False  # g has at some time looked like the least of several margins
+    suspect: bool = False  # modes have not been sought, or g has at some time hinted at more
 
     @property
     def rough(self) -> bool:

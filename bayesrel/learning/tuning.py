@@ -24,8 +24,9 @@ FORM_SHARE, UNCONVERGED_FORM_SHARE = 0.75, 1.3
 FEW_RUNS = 5.0
 # The least allowance once converged: the confirmations bear the model out no further.
 LEAST_ALLOWANCE = 0.02
-# A kinked g that has not been learned may hide as much again as it has shown.
-UNSEEN_FACTOR = 2.5
+# How many times the estimate the truth may be, for modes that have not been found: before a study
+# converges, and after, if it has found several but could not visit every direction.
+UNSEEN_FACTOR, HIDDEN_FACTOR = 2.5, 1.5
 # Until a run has failed, the reliability index may be as little as this share of its estimate.
 EXTRAPOLATED = 0.6
 # For groups of a field and its minimum, the share of the misclassified mass that is allowed too.

@@ -57,8 +57,7 @@ def belief(surrogate: LearnedMargin, sample: Sample, rng: np.random.Generator) -
         return Belief(plain, (plain, plain))
     # While much is in doubt the interval decides nothing, and a rough one will do.
     rough = sample.misclassified > tuning.ROUGH * plain
-    final = len(sample.points) > tuning.SAMPLE
-    drawn, factors = thin(mass, PATH_POINTS[2 if final else 1 - int(rough)], rng)
+    drawn, factors = thin(mass, PATH_POINTS[2 if sample.large else 1 - int(rough)], rng)
     points, paths = sample.points[drawn], []
     for column, process in enumerate(surrogate.processes):
         covariance, variance = process.covariance(points, points), sample.sd[drawn, column] ** 2

@@ -91,7 +91,7 @@ def _errors(result: Result) -> Iterator[tuple[str, str]]:
             f"{text} {_span(result.surrogate_interval)}. More runs narrow it.",
         )
     if result.model_allowance:
-        text = "The surrogate may be of the wrong form for g. The allowance for that alone is"
+        text = "The surrogate may have the wrong form, or lack a mode. The allowance for that is"
         origin = "It is set by a rule, not measured in this study."
         yield "Form of the surrogate", f"{text} {_span(result.model_allowance)}. {origin}"
     if "check_runs" in details:

@@ -17,6 +17,7 @@ from bayesrel.learning import saving
 from bayesrel.store.archive import packed, unpacked
 from benchmarks import structures
 from benchmarks.generated import curved_modes
+from design.gradients import next_probe
 
 
 def assert_right(result, reference):
@@ -76,6 +77,11 @@ def test_the_surrogates_interval_is_the_posteriors_alone():
 def test_a_search_with_gaps_warns_and_a_smaller_tolerance_searches_further():
     kinked = br.estimate(br.Problem(lambda u: min(4 - u[0], 4.1 - u[1]), 3), seed=1)
     assert kinked.converged and "search_incomplete" in map(code_of, kinked.warnings)
+    # The interval has room for a third mode half as likely as these two; the posterior's has none.
+    p, exact = kinked.probability, ndtr(-4) + ndtr(-4.1)
+    assert 0.9 * p < kinked.interval[0] < exact and kinked.surrogate_interval[1] < 1.05 * p
+    assert 1.5 * p <= kinked.model_allowance[1] <= kinked.interval[1] < 1.6 * p
+    assert kinked.history[-1].interval == kinked.interval and "room" in kinked.warnings[0]
 
     # One smooth mode needs no more refinement, so what it costs is the search.
     flat = br.Problem(lambda u: 4 - u.sum() / 2, 4)
@@ -136,6 +142,23 @@ def test_stored_gradients_are_recognised_when_a_larger_budget_continues(tmp_path
     second = br.estimate(problem, budget=200, seed=1, store=tmp_path / "runs.db")
     assert "active direction" in first.to_dict()["details"]["model"]
     assert_right(second, 2 * ndtr(-4))
+
+
+@pytest.mark.parametrize(
+    ("runs", "error", "due"),
+    [(20, 1.0, False), (30, 1.0, True), (30, 0.6, False), (110, 0.6, True), (110, 0.1, False)],
+)
+def test_a_gradient_waits_for_a_plane_unless_there_is_no_sign_of_one(runs, error, due):
+    rng = np.random.default_rng(0)
+    points = rng.standard_normal((runs, 100))
+    probe = next_probe(points, np.full(runs, error), points[:0], runs, 500, rng)
+    assert len(probe) == 101 * due
+
+
+def test_an_interval_leaves_room_for_modes_until_they_have_been_sought():
+    result = br.estimate(br.problems.get("four_branch"), budget=12, seed=1)
+    assert "may have been missed" in result.warnings[-1]
+    assert result.model_allowance[1] >= 2.5 * result.probability
 
 
 @pytest.mark.parametrize("method", ["nbss", "bss"])

@@ -96,7 +96,8 @@ def test_the_restricted_likelihoods_gradient_is_that_of_finite_differences():
     rng = np.random.default_rng(3)
     shapes = (6, 12), (6, 2)
     arguments = [torch.tensor(rng.standard_normal(shape), requires_grad=True) for shape in shapes]
-    assert torch.autograd.gradcheck(loss, arguments)
+    with torch.enable_grad():
+        assert torch.autograd.gradcheck(loss, arguments)
 
 
 def test_the_default_kernel_is_its_formula_in_fits_and_in_predictions():
