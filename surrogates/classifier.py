@@ -3,7 +3,6 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.special import log_ndtr
 
 from surrogates import tuning
 from surrogates.arrays import Floats, Mask, kriging_precision, squared_distances
@@ -11,6 +10,7 @@ from surrogates.calibration import Calibrated
 from surrogates.covariance import Covariance
 from surrogates.features import Features
 from surrogates.posterior import Posterior
+from surrogates.propagation import propagate
 
 MOST_POINTS = 150
 # The normal approximation has tails that signs rule out; doubt ends this many sds from zero.
@@ -50,30 +50,14 @@ def classify(features: Features, points: Floats, event: Mask) -> Classifier:
     for mix, length, noise, penalty in forms:
         variances = (-30.0 if noise else np.log(features.dimension + 10), -30.0, -30.0)
         kernel = Covariance.structural(features, mix=mix, length=length, variances=variances)
-        rival = _propagate(replace(kernel, noise=noise), points, signs)
+        rival = _given_signs(replace(kernel, noise=noise), points, signs)
         rivals.append((rival.cost + penalty, rival))
     return min(rivals, key=lambda pair: pair[0])[1]
 
 
-def _propagate(kernel: Covariance, points: Floats, signs: Floats) -> Classifier:
-    """Replace each sign by the normal observation that has the same effect (Minka, 2001)."""
-    gram = kernel.gram(points)
-    precision, shift = np.ones(len(points)), signs.copy()
-    for _ in range(40):
-        values, scatter = shift / precision, 1 / precision
-        joint = kriging_precision(gram + np.diag(scatter))
-        # The process at each point given all the other signs.
-        mean = values - joint @ values / joint.diagonal()
-        variance = np.maximum(1 / joint.diagonal() - scatter, 0.0) + 1e-7
-        z = np.clip(signs * mean / np.sqrt(variance), -6.0, 8.0)
-        hazard = np.exp(-0.5 * z**2 - 0.5 * np.log(2 * np.pi) - log_ndtr(z))
-        shrink = hazard * (z + hazard)
-        wanted = np.maximum(shrink / (1 - shrink) / variance, 1e-4)
-        target = mean + signs * np.sqrt(variance) / (z + hazard)
-        precision += 0.5 * (wanted - precision)
-        shift += 0.5 * (wanted * target - shift)
-    posterior = Posterior(kernel, points, shift / precision, 1.0, 1 / precision)
-    return Classifier(posterior, cost=-float(log_ndtr(z).sum()))
+def _given_signs(kernel: Covariance, points: Floats, signs: Floats) -> Classifier:
+    values, scatter, cost = propagate(kernel.gram(points), 0.0, signs, kriging_precision)
+    return Classifier(Posterior(kernel, points, values, 1.0, scatter), cost=cost)
 
 
 def _nearest_the_boundary(points: Floats, event: Mask) -> Floats:

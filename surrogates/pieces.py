@@ -1,6 +1,6 @@
 """An output made of two smooth pieces that meet in a kink or a jump."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
@@ -13,9 +13,12 @@ from surrogates.classifier import classify
 from surrogates.covariance import Covariance
 from surrogates.features import Features
 from surrogates.posterior import Posterior
+from surrogates.propagation import propagate
 from surrogates.selection import Selector
 
 Joint = Literal["lesser", "greater", "jump"]
+# In sds: by how much a piece may miss a bound, and how far beyond one it learns nothing from it.
+PLAUSIBLE_MISS, IDLE_BOUND = 1.5, 3.5
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,15 +72,15 @@ class Pieces:
         )
         costs = {side: -float(log_ndtr(side * np.clip(below, -5, 5)).sum()) for side in (1, -1)}
         side = min(costs, key=costs.__getitem__)
-        if (
-            costs[side] > tuning.PIECES_PENALTY
-        ):  # neither the lesser nor the greater piece is always the one seen
+        # Then neither the lesser nor the greater piece is always the one seen.
+        if costs[side] > tuning.PIECES_PENALTY:
             if not _jumps(points, values, self.first, pieces):
                 return None
             gate = classify(self._features, points, self.first)
             return Piecewise("jump", (*pieces, gate), cost + gate.cost + 5.0, checks, smooth)
+        told = _above if side > 0 else _below
         bounded = tuple(
-            _bounded(piece, points[~own], values[~own], side)
+            Calibrated(told(piece.posterior, points[~own], values[~own]))
             for piece, own in zip(pieces, (self.first, ~self.first), strict=True)
         )
         return Piecewise(
@@ -127,13 +130,34 @@ def _both_large(first: Mask, dimension: int) -> bool:
     return bool(min(first.sum(), (~first).sum()) >= dimension + 3)
 
 
-def _bounded(piece: Calibrated, points: Floats, bounds: Floats, side: int) -> Calibrated:
-    """The piece, told that it lies beyond the other piece's observations."""
-    old = piece.posterior
-    believed = side * np.maximum(side * old.mean(points), side * bounds)
-    joined = np.vstack([old.points, points]), np.concatenate([old.observed, believed])
-    return replace(
-        piece, posterior=Posterior(old.kernel, *joined, old.sds[0] ** 2), squared_errors=None
+def _above(old: Posterior, points: Floats, bounds: Floats) -> Posterior:
+    """A piece that lies above the other's observations. Put on them, it errs to the safe side."""
+    believed = np.maximum(old.mean(points), bounds)
+    joined = np.vstack([old.points, points]), np.append(old.observed, believed)
+    return Posterior(old.kernel, *joined, old.sds**2)
+
+
+def _below(old: Posterior, points: Floats, bounds: Floats) -> Posterior:
+    """A piece that lies below the other's observations, by an amount that stays in doubt.
+
+    Put on them, it would wall off a part of the failure region, and be sure of the wall.
+    """
+    mean, sd = old.predict(points)
+    misses = (mean - bounds) / sd
+    # A piece that misses a bound by far is less sure than it thinks.
+    doubt = max(float(misses.max()) / PLAUSIBLE_MISS, 1.0)
+    if not (near := misses > -IDLE_BOUND * doubt).any():
+        return old
+    points, mean, sd = points[near], mean[near], sd[near]
+    correlation = (old.covariance(points, points) / np.outer(sd, sd)).clip(-1, 1)
+    np.fill_diagonal(correlation, 1.01)
+    found = propagate(correlation, -misses[near] / doubt, -np.ones(len(sd)), np.linalg.inv)
+    return Posterior(
+        old.kernel,
+        np.vstack([old.points, points]),
+        np.append(old.observed, mean + doubt * sd * found.values),
+        (doubt * old.sds) ** 2,
+        np.append(np.zeros(len(old.points)), found.scatter * (sd / old.sds) ** 2),
     )
 
 

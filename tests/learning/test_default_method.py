@@ -16,7 +16,7 @@ from bayesrel.core.protocol import Task
 from bayesrel.learning import saving
 from bayesrel.store.archive import packed, unpacked
 from benchmarks import structures
-from benchmarks.generated import curved_modes
+from benchmarks.generated import curved_corner, curved_modes
 from design.gradients import next_probe
 
 
@@ -235,6 +235,11 @@ def test_a_constant_margin_of_many_inputs_is_not_probed_for_gradients():
 def test_a_batch_with_more_points_than_there_is_left_to_learn():
     result = br.estimate(br.Problem(lambda u: u @ u - 0.01, 1), seed=0, batch_size=8)
     assert_right(result, ndtr(0.1) - ndtr(-0.1))
+
+
+def test_the_steep_side_of_a_corner_does_not_wall_off_the_failure_region():
+    problem = curved_corner(3, 40002)  # one margin is in units 185 times the other's
+    assert_right(br.estimate(problem, seed=40002), problem.reference)
 
 
 @pytest.mark.parametrize("seed", [306, 307])
