@@ -14,9 +14,6 @@ MOST_GRADIENTS = 6
 UNEXPLAINED, EXPLAINED = 0.3, 0.03
 # A few wild runs far out are no reason to begin, since a gradient would not explain them.
 TYPICAL_QUANTILE = 0.7
-# A plane shows through long before it is fixed. If after so many runs the model errs by nearly all
-# of g's spread, there is none to wait for.
-FIRST_LOOK, NO_PLANE = 30, 0.9
 
 
 def step(dimension: int) -> float:
@@ -68,11 +65,8 @@ def next_probe(
     count = round(len(probes) / dimension)
     if count:
         due = since >= 6 * count and np.sqrt(np.mean(errors**2)) > EXPLAINED
-    elif since >= dimension + 10:
-        due = np.quantile(errors, TYPICAL_QUANTILE) > UNEXPLAINED
-    else:
-        early = FIRST_LOOK <= since <= dimension / 2
-        due = early and np.quantile(errors, TYPICAL_QUANTILE) > NO_PLANE
+    else:  # no sooner: until a plane is fixed, its errors are as large as those of any other g
+        due = since >= dimension + 10 and np.quantile(errors, TYPICAL_QUANTILE) > UNEXPLAINED
     if not due or count >= MOST_GRADIENTS or budget < (dimension + 10) * (1 + (count > 1)):
         return runs[:0]
     if count == 0:

@@ -146,9 +146,9 @@ def test_stored_gradients_are_recognised_when_a_larger_budget_continues(tmp_path
 
 @pytest.mark.parametrize(
     ("runs", "error", "due"),
-    [(20, 1.0, False), (30, 1.0, True), (30, 0.6, False), (110, 0.6, True), (110, 0.1, False)],
+    [(50, 1.0, False), (110, 0.6, True), (110, 0.1, False)],
 )
-def test_a_gradient_waits_for_a_plane_unless_there_is_no_sign_of_one(runs, error, due):
+def test_a_gradient_is_measured_only_once_a_plane_has_failed(runs, error, due):
     rng = np.random.default_rng(0)
     points = rng.standard_normal((runs, 100))
     probe = next_probe(points, np.full(runs, error), points[:0], runs, 500, rng)
