@@ -33,6 +33,7 @@ BUDGET, CHANGED_SHARE = 120, 0.25
 # The values that switch a number off, or stand in where twice it would make no sense.
 OFF = dict.fromkeys(("MISCLASSIFICATION_WEIGHT", "BEYOND", "GROUP_SHARE", "OWN_MIX_SD", "POOR"), 0)
 OFF |= {"MULTIMODAL": 0, "TAIL_RUNS": 0, "COVERING": 0, "EXTRAPOLATED": 1, "UNSEEN_FACTOR": 1}
+OFF |= {"CLOSING_GAPS": 0, "FEW_RUNS": 0, "HIDDEN_FACTOR": 1, "SHOCK_ERROR": np.inf}
 NUMBERS = [(m, name) for m in (model, design, loop) for name in vars(m) if name.isupper()]
 
 
@@ -93,6 +94,7 @@ FORMS = {
     "two pieces": ("wedge", without("PIECES_PENALTY")),
     "a local scale of errors": ("piecewise_linear", without("LOCAL_PENALTY")),
     "noise": ("ripple", without("NOISE_PENALTY")),
+    "runs between islands": ("rastrigin", partial(mock.patch.object, design, "VOID_SHARE", 0)),
 }
 
 
@@ -101,7 +103,9 @@ def forms(seeds, wanted):
     for form in filter(wanted, FORMS):
         name, removed = FORMS[form]
         problem = structures.get(name) if name in structures.STRUCTURES else name
-        score = partial(measure, problem, "nbss", seeds(3), budget=150)
+        score = partial(
+            measure, problem, "nbss", seeds(3), budget=450 if name == "rastrigin" else 150
+        )
         usual[name] = usual.get(name) or score()
         with removed():
             both = {"with": usual[name], "without": score()}

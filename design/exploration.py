@@ -33,7 +33,7 @@ class Landscape:
     height: Height  # the predicted margin, on a smooth scale
     returns: Height  # the probability that the solver returns a value
     basis: Floats  # (d, r), orthonormal: the directions that matter, the chief first
-    rough: bool  # whether g has shown a kink or a jump
+    rough: bool  # whether g has shown a kink or a jump that another mode could have made
     margins: int  # how many ways of failing are modelled apart
     shocks: int = 0  # runs that fell so far below their forecast as to hint at another mode
 

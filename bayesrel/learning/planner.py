@@ -55,6 +55,8 @@ class Standing:
     def landscape(self) -> Landscape:
         surrogate, waiting = self.surrogate, (0, len(self.pending))
         near = slice(None) if self.near is None else self.near
+        # The greater of two pieces is a corner of one mode, and no hint of another.
+        kinked = any(part.rough and part.joint != "greater" for part in surrogate.components)
         return Landscape(
             np.vstack([surrogate.points[near], self.pending]),
             np.pad(surrogate.failed[near], waiting),
@@ -63,7 +65,7 @@ class Standing:
             surrogate.smooth,
             surrogate.returns,
             self.sample.density.basis,
-            surrogate.rough and not surrogate.states,
+            kinked and not surrogate.states,
             sum(part.processes[0].posterior.values.shape[1] for part in surrogate.components),
             0 if surrogate.states else surrogate.shocks,
         )

@@ -239,7 +239,9 @@ def test_a_batch_with_more_points_than_there_is_left_to_learn():
 
 def test_the_steep_side_of_a_corner_does_not_wall_off_the_failure_region():
     problem = curved_corner(3, 40002)  # one margin is in units 185 times the other's
-    assert_right(br.estimate(problem, seed=40002), problem.reference)
+    result = br.estimate(problem, seed=40002)
+    assert_right(result, problem.reference)
+    assert result.warnings == ()
 
 
 @pytest.mark.parametrize("seed", [306, 307])
