@@ -4,6 +4,8 @@ A probe is d runs, each one step from a base point along one input. They lie too
 together to teach a Gaussian process anything else, so they are kept out of its data.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from surrogates.arrays import HUGE, Floats, Mask, squared_distances
@@ -14,6 +16,8 @@ MOST_GRADIENTS = 6
 UNEXPLAINED, EXPLAINED = 0.3, 0.03
 # A few wild runs far out are no reason to begin, since a gradient would not explain them.
 TYPICAL_QUANTILE = 0.7
+# The share of the runs since the last gradient that may test whether another is needed.
+SHADOW_SHARE = 0.15
 
 
 def step(dimension: int) -> float:
@@ -53,27 +57,51 @@ def span(gradients: Floats) -> Floats:
     return basis
 
 
-def next_probe(
-    runs: Floats, errors: Floats, probes: Floats, since: int, budget: int, rng: np.random.Generator
-) -> Floats:
-    """The points (m, d) of a gradient where the model errs most; (0, d) if none is worth its cost.
+class Progress(NamedTuple):
+    """A model at its n runs, and the gradients so far. Values and errors are over g's spread."""
 
-    `errors` (n,) are the model's at its `runs` (n, d), over g's spread. `probes` are the points of
-    earlier gradients, and `since` runs have been made since the last.
-    """
-    dimension = runs.shape[1]
-    count = round(len(probes) / dimension)
+    runs: Floats  # (n, d)
+    values: Floats  # (n, k)
+    errors: Floats  # (n,)
+    probes: Floats  # (m, d), the points of earlier gradients
+    basis: Floats  # (d, s), their span
+    since: int  # runs made since the last of them
+
+
+def next_probe(now: Progress, budget: int, rng: np.random.Generator) -> Floats:
+    """The points (m, d) of a gradient, or of tests for one; (0, d) if none is worth its cost."""
+    dimension = now.runs.shape[1]
+    count = round(len(now.probes) / dimension)
+    if count >= MOST_GRADIENTS or budget < (dimension + 10) * (1 + (count > 1)):
+        return now.runs[:0]
     if count:
-        due = since >= 6 * count and np.sqrt(np.mean(errors**2)) > EXPLAINED
-    else:  # no sooner: until a plane is fixed, its errors are as large as those of any other g
-        due = since >= dimension + 10 and np.quantile(errors, TYPICAL_QUANTILE) > UNEXPLAINED
-    if not due or count >= MOST_GRADIENTS or budget < (dimension + 10) * (1 + (count > 1)):
-        return runs[:0]
-    if count == 0:
-        # Near the origin curvature has not yet turned the gradient; on it may lie a kink.
-        base = np.asarray(0.3 * rng.standard_normal(dimension))
-        return np.vstack([base, probe(base)])
-    for base in runs[np.argsort(-errors)]:
-        if np.linalg.norm(probes - base, axis=1).min() > 2 * step(dimension):
-            break
-    return probe(base)
+        due = now.since >= 6 * count and np.sqrt(np.mean(now.errors**2)) > EXPLAINED
+        return _outside_the_span(now, rng) if due else now.runs[:0]
+    # Until a plane is fixed, its errors are as large as those of any other g.
+    if now.since < dimension + 10 or np.quantile(now.errors, TYPICAL_QUANTILE) <= UNEXPLAINED:
+        return now.runs[:0]
+    # Near the origin curvature has not yet turned the gradient; on it may lie a kink.
+    base = np.asarray(0.3 * rng.standard_normal(dimension))
+    return np.vstack([base, probe(base)])
+
+
+def _outside_the_span(now: Progress, rng: np.random.Generator) -> Floats:
+    """A gradient where g is known to vary outside the span so far, or else runs to find that out.
+
+    A run's shadow shares its coordinates in the span, and has all others drawn afresh. If g is the
+    same at both, the model's error there is not for want of a direction, and d runs are saved.
+    """
+    runs, placed = now.runs, now.runs @ now.basis
+    pairs = np.tril(squared_distances(placed, placed) < 1e-10, -1)
+    pairs[: len(runs) - now.since] = False
+    shadows, bases = np.nonzero(pairs)
+    moved = np.abs(now.values[shadows] - now.values[bases]).max(axis=1) > EXPLAINED
+    worst = np.argsort(-now.errors)
+    apart = squared_distances(runs[worst], now.probes).min(axis=1) > (2 * step(runs.shape[1])) ** 2
+    worst = worst[apart]
+    if len(found := worst[np.isin(worst, bases[moved])]):
+        return probe(runs[found[0]])
+    owed = max(int(SHADOW_SHARE * now.since) + 1 - len(shadows), 0)
+    tested = worst[~np.isin(worst, [*shadows, *bases])][:owed]
+    draws = rng.standard_normal((len(tested), runs.shape[1]))
+    return np.asarray(draws + (placed[tested] - draws @ now.basis) @ now.basis.T)

@@ -93,15 +93,15 @@ class Learner:
         observed, mean, _ = surrogate.leave_one_out()
         # A margin that has not varied at all shows no error that a gradient could mend.
         spread = np.where(np.ptp(observed, axis=0) > 0, observed.std(axis=0), np.inf)
-        points = gradients.next_probe(
+        now = gradients.Progress(
             runs.points[surrogate.modelled],
+            observed / spread,
             (np.abs(observed - mean) / spread).max(axis=1),
             runs.points[: len(self._probes)][self._probes],
+            gradients.span(self._gradients.swapaxes(1, 2).reshape(-1, runs.task.dimension)),
             len(observed) - self._probed,
-            runs.remaining,
-            runs.task.rng,
         )
-        if len(points):
+        if len(points := gradients.next_probe(now, runs.remaining, runs.task.rng)):
             yield from runs.add(points)
             yield from runs.finish()
             self._read_probes()
@@ -130,6 +130,7 @@ class Learner:
 
     def _read_probes(self) -> None:
         if self._may_probe:
-            runs = self.runs
+            runs, before = self.runs, self._probes.sum()
             self._probes, self._gradients = gradients.read_probes(runs.points, runs.margins)
-            self._probed = int(self.modelled.sum()) if self._probes.any() else 0
+            if self._probes.sum() > before:
+                self._probed = int(self.modelled.sum())

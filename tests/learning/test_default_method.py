@@ -17,7 +17,7 @@ from bayesrel.learning import saving
 from bayesrel.store.archive import packed, unpacked
 from benchmarks import structures
 from benchmarks.generated import curved_corner, curved_modes
-from design.gradients import next_probe
+from design.gradients import Progress, next_probe, probe
 
 
 def assert_right(result, reference):
@@ -151,8 +151,23 @@ def test_stored_gradients_are_recognised_when_a_larger_budget_continues(tmp_path
 def test_a_gradient_is_measured_only_once_a_plane_has_failed(runs, error, due):
     rng = np.random.default_rng(0)
     points = rng.standard_normal((runs, 100))
-    probe = next_probe(points, np.full(runs, error), points[:0], runs, 500, rng)
-    assert len(probe) == 101 * due
+    now = Progress(points, points[:, :1], np.full(runs, error), points[:0], points[:0].T, runs)
+    assert len(next_probe(now, 500, rng)) == 101 * due
+
+
+@pytest.mark.parametrize(("other", "runs"), [(0.0, 0), (1.0, 30)])
+def test_a_second_gradient_is_measured_only_if_g_varies_outside_the_first(other, runs):
+    rng = np.random.default_rng(0)
+
+    def progress(points, since):
+        values = np.abs(points[:, :1]) + other * points[:, 1:2] ** 2
+        errors, span = np.full(len(points), 0.5), np.eye(30)[:, :1]
+        return Progress(points, values, errors, probe(np.zeros(30)), span, since)
+
+    points = rng.standard_normal((50, 30))
+    shadows = next_probe(progress(points, 8), 500, rng)
+    assert len(shadows) == 2
+    assert len(next_probe(progress(np.vstack([points, shadows]), 10), 500, rng)) == runs
 
 
 def test_an_interval_leaves_room_for_modes_until_they_have_been_sought():
