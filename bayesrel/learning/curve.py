@@ -6,6 +6,7 @@ from scipy.special import logsumexp
 from bayesrel.core.arrays import Floats
 from bayesrel.core.estimate import Curve, Estimate
 from bayesrel.core.intervals import Z95
+from bayesrel.learning import tuning
 from bayesrel.learning.density import density_of
 from bayesrel.learning.surrogate import LearnedMargin
 from bayesrel.sampling.curves import curve_levels
@@ -23,8 +24,8 @@ WIDEST = 2.0
 def exceedance_curve(estimate: Estimate, design_points: Floats) -> Curve | None:
     """P(margin ≤ level) for one margin or field, given the modes' design points (m, d).
 
-    The band comes from moving the whole surrogate by 1.96 of its sds, which errs on the wide side,
-    and from the sampling error. It is nowhere narrower than the estimate's own interval.
+    The band comes from moving the whole surrogate by 1.96 of its sds, with the allowance for its
+    form, and from the sampling error. It is nowhere narrower than the estimate's own interval.
     """
     surrogate: LearnedMargin = estimate.surrogate  # type: ignore[assignment]
     component, *others = surrogate.components
@@ -84,7 +85,8 @@ def _sample(
 
 def _margins(surrogate: LearnedMargin, points: Floats, rng: np.random.Generator) -> Floats:
     """The lower, median and upper margin (3, n) in its own units, with noise if g has some."""
-    component, z = surrogate.components[0], np.array([-Z95, 0, Z95])
+    component = surrogate.components[0]
+    z = np.hypot(1, tuning.FORM_SHARE) * np.array([-Z95, 0, Z95])
     noise = rng.standard_normal((len(points), len(surrogate.processes)))
     if component.model is not None and not component.processes[0].posterior.single:
         margins = _of_field(component, points, z, noise[:, 0])
