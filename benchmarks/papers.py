@@ -12,7 +12,7 @@ from collections.abc import Iterator
 import numpy as np
 
 import bayesrel as br
-from benchmarks.harness import Measurement, fresh_seeds, measure, print_table
+from benchmarks.harness import FIRST_SEED, Measurement, measure, print_table
 
 Row = dict[str, str]
 
@@ -174,7 +174,7 @@ def defaults(seeds: int) -> Iterator[Row]:
 
 def surrogate(seeds: int) -> Iterator[Row]:
     """nsus with surrogate=True and budget=80 on four_branch_rare, on a fifth of the seeds."""
-    unseen = fresh_seeds(2 + max(seeds // 5, 2))[2:]  # nsus's graph was sized with seed 10001
+    unseen = range(2 * FIRST_SEED, 2 * FIRST_SEED + max(seeds // 5, 2))
     runs = measure("four_branch_rare", "nsus", unseen, surrogate=True, budget=80)
     sampling = np.median([result.sampling_cov for result in runs.results])
     yield runs.cells() | {"Sampling CoV": f"{sampling:.1%}"}

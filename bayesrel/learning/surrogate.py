@@ -142,9 +142,20 @@ class LearnedMargin:
     def limit_state(self, points: Floats) -> Floats:
         inputs, z = np.hsplit(points, [self.points.shape[1]])
         mean, sd = self.predict(inputs)
-        values = (mean + np.hypot(sd, self.noise_sds) * z) / self.units
+        values = (mean + np.hypot(sd, self.noise_sds) * z) / self._usual_sizes
         crashed = self.crashes is not None and self.crashes_fail and values[:, -1] <= 0
         return np.where(crashed, -np.inf, self.failure.margin(values))
+
+    @cached_property
+    def _usual_sizes(self) -> Floats:
+        """The size (m,) of each process at ordinary inputs.
+
+        In these units all start level, and the nearest failure leads a sampler. In `units` the
+        process that has most runs at its limit state would stay hidden behind the others.
+        """
+        points = np.random.default_rng(0).standard_normal((64, self.points.shape[1]))
+        sizes = np.median(np.abs(self.means(points)), axis=0)
+        return np.where(sizes > 0, sizes, self.units)
 
     def returns(self, points: Floats) -> Floats:
         """The chance (n,) that the solver returns a value."""

@@ -252,6 +252,13 @@ def test_a_batch_with_more_points_than_there_is_left_to_learn():
     assert_right(result, ndtr(0.1) - ndtr(-0.1))
 
 
+def test_a_sampler_on_the_surrogate_is_led_by_the_nearest_failure_whatever_the_units():
+    problem = br.Problem(lambda u: [1000 * (3 - u[0]), 6 - u[1]], 2, system="series")
+    surrogate = br.estimate(problem, seed=1).surrogate
+    # Two along each axis, with the surrogate's own errors at zero.
+    assert surrogate.limit_state(2 * np.eye(4)[:2]) == pytest.approx([1 / 3, 2 / 3], rel=0.1)
+
+
 def test_the_steep_side_of_a_corner_does_not_wall_off_the_failure_region():
     problem = curved_corner(3, 40002)  # one margin is in units 185 times the other's
     result = br.estimate(problem, seed=40002)
