@@ -63,7 +63,6 @@ class Explorer:
         self._inherited = inherited
         self._searched = self._hinted = False
         self.incomplete = False  # g hints at a hidden mode, and not every direction can be visited
-        self.multimodal = False  # more than that: it has shown more modes than it has margins
 
     @property
     def suspect(self) -> bool:
@@ -87,7 +86,6 @@ class Explorer:
         hinted = landscape.rough or hidden or landscape.shocks > 1
         self._searched, self._hinted = True, self._hinted or hinted
         self.incomplete = hinted and rank > COVERED_DIRECTIONS
-        self.multimodal = self.incomplete and hidden
         return points
 
     def _with_tails(self, points: Floats, land: Landscape, radius: float, count: int) -> Floats:

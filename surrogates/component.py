@@ -39,6 +39,11 @@ class Component:
         pieces = self.joint not in (None, "plateau")
         return pieces or self.processes[0].squared_errors is not None
 
+    @property
+    def pole(self) -> bool:
+        """Whether the margin changes sign through a pole."""
+        return self.model is not None and self.model.warp.kind == "reciprocal"
+
     def failure(self, column: int) -> Event:
         """The component's failure, if its processes are numbered from `column` on."""
         first, second = Below(column), Below(column + 1)

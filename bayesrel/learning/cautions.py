@@ -25,7 +25,10 @@ SEARCH_INCOMPLETE = Notice(
     "visit every direction: a further failure mode would raise the probability. Return a margin "
     "for each way of failing with system=, or search further with a smaller tolerance.",
 )
-ROOM_LEFT = " The upper end of the interval leaves room for a lesser mode."
+ROOM_LEFT = Notice(
+    SEARCH_INCOMPLETE.code,
+    f"{SEARCH_INCOMPLETE} The upper end of the interval leaves room for a lesser mode.",
+)
 # Forecast errors of so many sds are worth a word.
 SURPRISING = 2.5
 
@@ -35,9 +38,7 @@ def cautions(estimate: Estimate, search: Search) -> list[Notice]:
         return []
     found = [REMESHED] * search.learner.remeshed
     if estimate.converged:
-        explorer = search.planner.explorer
-        text = SEARCH_INCOMPLETE + ROOM_LEFT * explorer.multimodal
-        return found + [Notice(SEARCH_INCOMPLETE.code, text)] * explorer.incomplete
+        return found + [ROOM_LEFT] * search.planner.explorer.incomplete
     if code_of(estimate.stop_reason) == "contradicted":
         return found
     if (error := search.learner.forecast_error) > SURPRISING:

@@ -29,10 +29,9 @@ def exceedance_curve(estimate: Estimate, design_points: Floats) -> Curve | None:
     """
     surrogate: LearnedMargin = estimate.surrogate  # type: ignore[assignment]
     component, *others = surrogate.components
-    unordered = component.model is not None and component.model.warp.kind == "reciprocal"
     if (
         others
-        or unordered
+        or component.pole
         or component.joint in ("sign", "plateau")
         or not estimate.interval[0] > 0
     ):

@@ -55,8 +55,9 @@ class Standing:
     def landscape(self) -> Landscape:
         surrogate, waiting = self.surrogate, (0, len(self.pending))
         near = slice(None) if self.near is None else self.near
-        # The greater of two pieces is a corner of one mode, and no hint of another.
-        kinked = any(part.rough and part.joint != "greater" for part in surrogate.components)
+        # Steps between states, a corner and a pole are no hints of another mode.
+        parts = () if surrogate.states else surrogate.components
+        open_parts = [part for part in parts if part.joint != "greater" and not part.pole]
         return Landscape(
             np.vstack([surrogate.points[near], self.pending]),
             np.pad(surrogate.failed[near], waiting),
@@ -65,9 +66,9 @@ class Standing:
             surrogate.smooth,
             surrogate.returns,
             self.sample.density.basis,
-            kinked and not surrogate.states,
+            any(part.rough for part in open_parts),
             sum(part.processes[0].posterior.values.shape[1] for part in surrogate.components),
-            0 if surrogate.states else surrogate.shocks,
+            surrogate.shocks if open_parts else 0,
         )
 
 

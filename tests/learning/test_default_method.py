@@ -254,7 +254,7 @@ def test_a_batch_with_more_points_than_there_is_left_to_learn():
 
 def test_a_sampler_on_the_surrogate_is_led_by_the_nearest_failure_whatever_the_units():
     problem = br.Problem(lambda u: [1000 * (3 - u[0]), 6 - u[1]], 2, system="series")
-    surrogate = br.estimate(problem, seed=1).surrogate
+    surrogate = br.estimate(problem, seed=1)._estimate.surrogate
     # Two along each axis, with the surrogate's own errors at zero.
     assert surrogate.limit_state(2 * np.eye(4)[:2]) == pytest.approx([1 / 3, 2 / 3], rel=0.1)
 
