@@ -44,6 +44,7 @@ def main() -> None:
         (own / "lent.pth").write_text(sysconfig.get_path("purelib"), encoding="utf-8")
         # A copy, since building leaves files beside the source.
         shutil.copytree(ROOT, scratch / "source", ignore=shutil.ignore_patterns(".*", "build"))
+        shutil.copytree(ROOT / ".ci", scratch / "source" / ".ci")  # some tests are of its scripts
         scripts = scratch / "env" / "bin"
         variables = {name: value for name, value in os.environ.items() if name != "PYTHONPATH"}
         variables |= {"MPLBACKEND": "Agg", "PATH": f"{scripts}{os.pathsep}{os.environ['PATH']}"}
