@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, ClassVar
 
 import gpytorch
 import torch
@@ -33,6 +33,8 @@ class _UnitMatern(gpytorch.kernels.MaternKernel):
 
 class _StandardNormal(gpytorch.priors.Prior):
     """A `NormalPrior` with no parameters to copy or to compute with."""
+
+    arg_constraints: ClassVar[dict[str, Any]] = {}
 
     def __init__(self) -> None:
         torch.nn.Module.__init__(self)
@@ -106,10 +108,9 @@ class StructuralKernel(gpytorch.kernels.Kernel):
             log_length + log_radius, self.raw_own_length, alpha=tuning.OWN_LENGTH_SD
         )
         log_variances = torch.add(_TYPICAL, self.raw_variances, alpha=tuning.VARIANCE_SD)
+        common_mix = 0.5 + tuning.MIX_SD * self.raw_mix
         return Terms(
-            torch.add(
-                0.5 + tuning.MIX_SD * self.raw_mix, self.raw_own_mix, alpha=tuning.OWN_MIX_SD
-            ),
+            torch.add(common_mix, self.raw_own_mix, alpha=tuning.OWN_MIX_SD),
             log_scales.exp(),
             torch.addcmul(log_variances, _DEGREES, log_length).exp().unbind(),
             tuning.DIRECTION_SD * self.basis @ self.raw_directions if self.rank else None,

@@ -36,10 +36,8 @@ SURPRISING = 2.5
 def cautions(estimate: Estimate, search: Search) -> list[Notice]:
     if estimate.probability < NEGLIGIBLE:
         return []
-    found = [REMESHED] * search.learner.remeshed
-    if estimate.converged:
-        return found + [ROOM_LEFT] * search.planner.explorer.incomplete
-    if code_of(estimate.stop_reason) == "contradicted":
+    found = [REMESHED] * search.learner.remeshed + [ROOM_LEFT] * search.planner.explorer.incomplete
+    if estimate.converged or code_of(estimate.stop_reason) == "contradicted":
         return found
     if (error := search.learner.forecast_error) > SURPRISING:
         text = (

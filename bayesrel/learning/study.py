@@ -56,7 +56,7 @@ def _learn(task: Task, tolerance: float, reserve: int, kernel: object) -> Steps[
 
 def _with_hidden_modes(estimate: Estimate, search: Search) -> Estimate:
     """The interval raised for a mode that the search, and so a check too, may have missed."""
-    if not (estimate.converged and search.planner.explorer.incomplete):
+    if not search.planner.explorer.incomplete:
         return estimate
     p = estimate.probability
     hidden = p, min(tuning.HIDDEN_FACTOR * p, 1.0)

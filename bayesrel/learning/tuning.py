@@ -25,7 +25,7 @@ FEW_RUNS = 5.0
 # The least allowance once converged: the confirmations bear the model out no further.
 LEAST_ALLOWANCE = 0.02
 # How many times the estimate the truth may be, for modes that have not been found: before a study
-# converges, and after, if g hints at one and the search could not visit every direction.
+# converges, and whenever g hints at one and the search could not visit every direction.
 UNSEEN_FACTOR, HIDDEN_FACTOR = 2.5, 1.5
 # Until a run has failed, the reliability index may be as little as this share of its estimate.
 EXTRAPOLATED = 0.6
