@@ -21,7 +21,7 @@ class StandIns(NamedTuple):
 
 
 def propagate(
-    gram: Floats, bounds: Floats | float, signs: Floats, invert: Callable[[Floats], Floats]
+    gram: Floats, bounds: Floats | float, signs: Floats, invert: Callable[..., Floats]
 ) -> StandIns:
     """Expectation propagation for sign · (f − bound) > 0, where f has the covariance `gram` (n, n).
 
